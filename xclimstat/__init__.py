@@ -1,0 +1,12 @@
+"""Statistical methods for rain and climate, as xarray Dataset accessors.
+
+Importing the package registers the accessors. They and the names in ``__all__`` are the public
+interface; every other module is internal.
+"""
+
+from . import tutorial
+from ._version import __version__
+from .core.errors import DataWarning, InputError
+from .fda import accessor as _fda  # noqa: F401
+
+__all__ = ["DataWarning", "InputError", "__version__", "tutorial"]

@@ -1,0 +1,1 @@
+"""Internal: what reads and labels Datasets, for every accessor."""

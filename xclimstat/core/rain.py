@@ -1,0 +1,81 @@
+"""Rain as millimetres in each interval, whatever the file calls it."""
+
+import numpy as np
+import xarray as xr
+
+from . import ecmwf
+from .blocks import map_blocks
+from .calendars import DAY, HOUR, SECOND, duration_text
+from .errors import InputError
+from .intervals import Intervals, find_time, read_intervals
+from .units import conversion, is_per_month, magnitude, units_error, units_of
+
+_ROUND_OFF = 0.05  # mm in a step of up to a day; packing and differencing leave less than this below zero
+_EXAMPLES = ("mm", "mm/day", "mm/h", "kg m-2 s-1")
+
+
+def rain_attrs(long_name: str, dim: str = "time") -> dict[str, str]:
+    return {
+        "standard_name": "lwe_thickness_of_precipitation_amount",
+        "long_name": long_name,
+        "units": "mm",
+        "cell_methods": f"{dim}: sum",
+    }
+
+
+def read_rain(
+    ds: xr.Dataset, name: str, *, label: str | None = None, period: object = None, accumulated: object = None
+) -> tuple[xr.DataArray, Intervals]:
+    """The depth in mm in each interval, and the intervals. Lazy data stay lazy, and are checked when read."""
+    array = ds[name]
+    dim = find_time(array)
+    units = units_of(array) or ""
+    depth, rate = conversion(units, "mm", water=True), conversion(units, "mm/s", water=True)
+    values = magnitude(array)
+    if depth is not None:
+        values = values if depth.scale == 1 else values * depth.scale
+        values, intervals = ecmwf.read_amounts(ds, values, label=label, period=period, accumulated=accumulated)
+    elif rate is not None:
+        if accumulated:
+            raise InputError(f"`{name}` is a rate ({units!r}), so it cannot be a running total. Drop `accumulated=`.")
+        intervals = read_intervals(ds, dim, label=label, period=period)
+        factor = rate.scale * _seconds(intervals, units)
+        values = (values * xr.Variable(dim, factor)).astype(values.dtype)
+    else:
+        raise units_error(array, "a depth or a rate of rain", _EXAMPLES, _hint(units))
+    longest = int(intervals.lengths.max())
+    checked = map_blocks(_check, values.data, f"`{name}` (units {units!r})", longest)
+    return values.copy(deep=False, data=checked), intervals
+
+
+def _seconds(intervals: Intervals, units: str) -> np.ndarray:
+    """The time over which a rate runs. "Per month" means per that calendar month, not per mean month."""
+    if not is_per_month(units):
+        return intervals.lengths / SECOND
+    calendar = intervals.calendar
+    months = calendar.months(intervals.middle)
+    share = intervals.lengths / (calendar.month_starts(months + 1) - calendar.month_starts(months))
+    return share * 365.25 / 12 * DAY / SECOND
+
+
+def _hint(units: str) -> str:
+    if units.replace(" ", "").lower() == "mm/m":
+        return " That is ambiguous: per metre, per minute ('mm/min') or per month ('mm/month')."
+    if units.lower() == "dbz":
+        return " Convert reflectivity to a rate first, such as `(10 ** (dbz / 10) / 200) ** (1 / 1.6)` in 'mm/h'."
+    return ""
+
+
+def _check(depth: np.ndarray, what: str, length: int) -> np.ndarray:
+    """Refuse codes and impossible amounts, and make round-off dry."""
+    if depth.size == 0:
+        return depth
+    low, high = np.fmin.reduce(depth, axis=None), np.fmax.reduce(depth, axis=None)
+    most = 2 * 422 * (length / HOUR) ** 0.475  # twice Jennings's envelope of the world's record falls
+    for value, wrong in ((low, low < -_ROUND_OFF * max(1, length / DAY)), (high, high > most)):
+        if wrong:
+            raise InputError(
+                f"{what} holds {value:g} mm in {duration_text(length)}, which cannot be rain. If that is a code "
+                "for missing, mask it, as in `rain.where((rain >= 0) & (rain < 999))`; otherwise check the units."
+            )
+    return np.maximum(depth, 0) if low < 0 else depth

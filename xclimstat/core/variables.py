@@ -1,0 +1,156 @@
+"""Finding variables: by the caller's name, by CF standard name, by usual name, or as the only candidate."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+
+import xarray as xr
+
+from .errors import InputError, listing
+from .units import conversion, units_of
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a variable is for, and the marks by which it is known. Names are in lower case."""
+
+    description: str
+    standard_names: tuple[str, ...]
+    names: tuple[str, ...]
+    could_be: Callable[[xr.DataArray], bool] = lambda array: False
+    is_not: Callable[[xr.DataArray], bool] = lambda array: False
+
+
+def standard_name(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("standard_name", ""))
+    return "" if name == "unknown" else name  # cfgrib's word for none
+
+
+def has_temperature_units(array: xr.DataArray) -> bool:
+    return conversion(units_of(array) or "", "K") is not None
+
+
+def has_rain_units(array: xr.DataArray) -> bool:
+    """Metres and metres a second do not count: terrain and wind have those."""
+    units = units_of(array) or ""
+    changes = (conversion(units, target, water=True) for target in ("mm", "mm/s"))
+    return any(change is not None and change.scale < 100 for change in changes)
+
+
+_MINIMUM_NAMES = ("tasmin", "tmin", "tn", "mn2t", "tmn", "tmmn")
+_MAXIMUM_NAMES = ("tasmax", "tmax", "tx", "mx2t", "tmx", "tmmx")
+_MEAN_NAMES = ("tas", "t2m", "2t", "tg", "tmean", "tavg", "tmp", "air", "temp", "temperature")
+_OTHER_TEMPERATURES = ("d2m", "tdps", "skt", "sst", "ts", "tos", "dtr", "stl1")
+
+
+def _extreme(array: xr.DataArray) -> str | None:
+    """ "min" or "max" for a daily extreme. Their standard name is the same as the mean's."""
+    name = str(array.name).lower()
+    if name in _MINIMUM_NAMES + _MAXIMUM_NAMES:
+        return "min" if name in _MINIMUM_NAMES else "max"
+    found = re.search(r"time: (min|max)imum", str(array.attrs.get("cell_methods", "")))
+    if not found and name not in _MEAN_NAMES:
+        found = re.search(r"(?<![a-z])(min|max)(imum)?(?![a-z])", f"{name} {array.attrs.get('long_name')}".lower())
+    return found[1] if found else None
+
+
+def _temperature(description: str, names: tuple[str, ...], extreme: str | None) -> Role:
+    return Role(
+        description,
+        ("air_temperature",),
+        names,
+        could_be=lambda array: str(array.name).lower() not in _OTHER_TEMPERATURES and has_temperature_units(array),
+        is_not=lambda array: _extreme(array) != extreme,
+    )
+
+
+MEAN_TEMPERATURE = _temperature("mean temperature", _MEAN_NAMES, None)
+MINIMUM_TEMPERATURE = _temperature("minimum temperature", _MINIMUM_NAMES, "min")
+MAXIMUM_TEMPERATURE = _temperature("maximum temperature", _MAXIMUM_NAMES, "max")
+_OTHER_DEPTHS = (
+    "e",
+    "pev",
+    "pet",
+    "evspsbl",
+    "ro",
+    "mrro",
+    "sd",
+    "snw",
+    "sf",
+    "prsn",
+    "prw",
+    "tcwv",
+    "cp",
+    "prc",
+)
+RAIN = Role(
+    "rain",
+    (
+        "precipitation_flux", "precipitation_amount", "lwe_thickness_of_precipitation_amount",
+        "lwe_precipitation_rate", "rainfall_amount", "rainfall_flux", "rainfall_rate",
+        "thickness_of_rainfall_amount",
+    ),
+    (
+        "pr", "precip", "tp", "rr", "pre", "prate", "prcp", "ppt", "precipitation", "rain", "rainfall",
+        "rainfall_amount", "mtpr", "avg_tprate",
+    ),
+    could_be=lambda array: str(array.name).lower() not in _OTHER_DEPTHS and has_rain_units(array),
+)  # fmt: skip
+
+
+def is_marked(array: xr.DataArray, role: Role) -> bool:
+    """True if the variable's own name or standard name gives it this role."""
+    named = standard_name(array) in role.standard_names or str(array.name).lower() in role.names
+    return named and not role.is_not(array)
+
+
+def candidates(ds: xr.Dataset, role: Role, among: Iterable[Hashable] | None = None) -> list[str]:
+    """The variables that the strongest applicable rule finds."""
+    arrays = [ds[name] for name in (ds.data_vars if among is None else among)]
+    arrays = [array for array in arrays if not role.is_not(array)]
+    standard = [array for array in arrays if standard_name(array) in role.standard_names]
+    found = (
+        standard
+        or [array for array in arrays if str(array.name).lower() in role.names]
+        or [array for array in arrays if not standard_name(array) and role.could_be(array)]
+    )
+    return [str(array.name) for array in found]
+
+
+def find_optional(
+    ds: xr.Dataset, role: Role, argument: str = "variable", among: Iterable[Hashable] | None = None
+) -> str | None:
+    found = candidates(ds, role, among)
+    if len(found) > 1:
+        raise InputError(
+            f"Several variables could be the {role.description}: {listing(found)}. "
+            f"Choose one, as in `{argument}={found[0]!r}`."
+        )
+    return found[0] if found else None
+
+
+def not_found(ds: xr.Dataset, roles: Iterable[Role], argument: str = "variable") -> InputError:
+    sought = "; ".join(
+        f"{role.description} (standard name {listing(role.standard_names, 3)}, or name {listing(role.names)})"
+        for role in roles
+    )
+    return InputError(f"Looked for {sought}. Found only {listing(ds.data_vars)}. Name the variable with `{argument}=`.")
+
+
+def require(ds: xr.Dataset, name: str, argument: str = "variable") -> str:
+    if not isinstance(name, str) or name not in ds.variables:
+        raise InputError(f"`{argument}={name!r}` is not in the Dataset, which has {listing(ds.data_vars)}.")
+    return name
+
+
+def as_dataset(data: object, argument: str) -> xr.Dataset:
+    """An argument that is data, as a Dataset."""
+    if isinstance(data, xr.DataArray):
+        named = data.name is not None and data.name not in data.coords
+        return data.to_dataset(name=data.name if named else argument)
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"`{argument}` must be a Dataset or DataArray; got {type(data).__name__}. "
+            "Open a file with `xr.open_dataset`."
+        )
+    return data

@@ -1,0 +1,1 @@
+"""Internal: climate zones by functional clustering. The public face is ``Dataset.fda``."""

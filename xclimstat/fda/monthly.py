@@ -1,0 +1,126 @@
+"""The step ``monthly``: any record to consecutive calendar months."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..core import arguments
+from ..core.blocks import along_series
+from ..core.calendars import DAY, duration_text
+from ..core.errors import InputError
+from ..core.intervals import Intervals, bounds_name
+from ..core.results import described
+from . import aggregation
+from .elements import Element
+
+
+@dataclass(frozen=True)
+class Rules:
+    min_days: int
+    outlier_sd: float | None
+    rain_percentile: float | None
+    scale_rain: bool
+
+    def __post_init__(self) -> None:
+        arguments.integer("min_days", self.min_days, 1, 31)
+        arguments.choice("scale_rain", self.scale_rain, (True, False))
+        if self.outlier_sd is not None:
+            arguments.positive("outlier_sd", self.outlier_sd)
+        if self.rain_percentile is not None:
+            arguments.number("rain_percentile", self.rain_percentile, 50, 100)
+
+
+Reading = tuple[Element, xr.DataArray, Intervals]
+
+
+def to_monthly(ds: xr.Dataset, readings: list[Reading], rules: Rules) -> xr.Dataset:
+    if all(intervals.is_monthly for _, _, intervals in readings):
+        return _passed_through(ds, readings)
+    months = _months_covered(readings, rules.min_days)
+    dim, calendar = readings[0][2].dim, readings[0][2].calendar
+    starts, ends = calendar.month_starts(months), calendar.month_starts(months + 1)
+    result = ds.drop_dims(dim).assign_coords(Intervals(dim, calendar, starts, starts, ends).coords())
+    for element, values, intervals in readings:
+        amounts, days = _aggregate(element, values, intervals, months, rules)
+        result[element.name] = amounts.dims, amounts.data, element.attrs(dim)
+        result[f"{element.name}_days"] = described(days, f"valid days of {element.name} in the month").variable
+    return result
+
+
+def _passed_through(ds: xr.Dataset, readings: list[Reading]) -> xr.Dataset:
+    intervals = readings[0][2]
+    dim, calendar = intervals.dim, intervals.calendar
+    renamed = [element.sources[0] for element, _, _ in readings if len(element.sources) == 1]
+    result = ds.drop_vars([*renamed, *filter(None, [bounds_name(ds, dim)])])
+    result = result.assign(
+        {element.name: (values.dims, values.data, element.attrs(dim)) for element, values, _ in readings}
+    )
+
+    present = calendar.months(intervals.middle)
+    months = np.arange(present[0], present[-1] + 1)
+    starts, ends = calendar.month_starts(months), calendar.month_starts(months + 1)
+    stamps = starts.copy() if np.array_equal(intervals.stamps, intervals.start) else (starts + ends) // 2
+    stamps[present - present[0]] = intervals.stamps
+    if len(months) > len(present):
+        result = result.assign_coords({dim: calendar.dates(intervals.stamps)}).reindex({dim: calendar.dates(stamps)})
+    return result.assign_coords(Intervals(dim, calendar, stamps, starts, ends).coords())
+
+
+def _days(intervals: Intervals) -> np.ndarray:
+    """The day of each value. A bare stamp that starts its interval names its day, whatever the hour."""
+    by_stamp = not intervals.from_bounds and np.array_equal(intervals.stamps, intervals.start)
+    return (intervals.stamps if by_stamp else intervals.middle) // DAY
+
+
+def _months_covered(readings: list[Reading], min_days: int) -> np.ndarray:
+    """From the first to the last month with a whole day: a stamp at midnight must not add a month."""
+    covered = []
+    for element, _, intervals in readings:
+        step = duration_text(intervals.step)
+        if intervals.lengths.max() > DAY:
+            raise InputError(
+                f"`{element.sources[0]}` has steps of {step}. Months can be made from days or shorter steps; "
+                "monthly data need bounds, or stamps at one place in each month."
+            )
+        days, index = np.unique(_days(intervals), return_inverse=True)
+        whole = days[np.bincount(index, intervals.lengths / DAY) > aggregation.LEAST_COVERAGE + 1e-9]
+        months = intervals.calendar.months(whole * DAY) if whole.size else whole
+        most = int(np.unique(months, return_counts=True)[1].max(initial=0))
+        if most < min(min_days, 28):
+            raise InputError(
+                f"The record of `{element.sources[0]}` is too short or too sparse: with values that last {step}, "
+                f"from {intervals.extent}, no month has more than {most} whole days, and `min_days` is {min_days}. "
+                "Use a longer record that covers every hour of the day."
+            )
+        covered += [months[0], months[-1]]
+    return np.arange(min(covered), max(covered) + 1)
+
+
+def _aggregate(
+    element: Element, values: xr.DataArray, intervals: Intervals, months: np.ndarray, rules: Rules
+) -> tuple[xr.DataArray, xr.DataArray]:
+    dim, calendar = intervals.dim, intervals.calendar
+    how = "mean" if not element.is_rain else "scaled" if rules.scale_rain else "sum"
+    edges = calendar.month_starts(np.r_[months, months[-1] + 1]) // DAY
+    day = _days(intervals)
+    inside = slice(*np.searchsorted(day, edges[[0, -1]]))
+    ordered = values.transpose(dim, ...)
+    daily, day = ordered.data[inside], day[inside]
+    if intervals.lengths.min() < DAY:
+        day, index = np.unique(day, return_inverse=True)
+        daily = aggregation.to_days(daily, index, intervals.lengths[inside] / DAY, len(day), how)
+    month = np.searchsorted(edges, day, "right") - 1
+
+    if element.is_rain and rules.rain_percentile is not None:
+        series = xr.DataArray(daily, dims=ordered.dims)
+        daily = along_series(
+            aggregation.without_wettest, series, dim, [series.dtype], percentile=rules.rain_percentile
+        ).data
+    if not element.is_rain and rules.outlier_sd is not None:
+        daily = aggregation.without_daily_outliers(daily, month, rules.outlier_sd)
+    amounts, days = (
+        xr.DataArray(part, dims=ordered.dims).transpose(*values.dims)
+        for part in aggregation.to_months(daily, month, np.diff(edges), rules.min_days, how)
+    )
+    return amounts, days

@@ -1,0 +1,1 @@
+"""Internal: numerics that the methods share, on plain arrays."""

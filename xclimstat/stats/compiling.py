@@ -1,0 +1,39 @@
+"""Numba kernels that compile on first use and are cached on disk."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    """A digest of every file whose kernels a kernel in ``folder`` may call."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    sources = [source for source in map(Path.read_bytes, files) if b"compiling import" in source]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
+
+
+@contextlib.contextmanager
+def _named_for_cache(function: Callable[..., Any]) -> Iterator[None]:
+    """Numba names a cache file after the function, and would keep it when a callee in another file changes."""
+    name = function.__qualname__
+    function.__qualname__ = f"{name}_{_fingerprint(Path(function.__code__.co_filename).parent)}"
+    try:
+        yield
+    finally:
+        function.__qualname__ = name
+
+
+def kernel(function: _Function) -> _Function:
+    """A serial ``njit`` that frees the GIL: parallelism is left to Dask."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with _named_for_cache(function), contextlib.suppress(RuntimeError):  # raised when no folder is writable
+        compiled.enable_caching()
+    return cast(_Function, compiled)

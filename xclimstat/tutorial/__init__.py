@@ -1,0 +1,34 @@
+"""Simulated inputs for each accessor. They are made on the spot from a seed, with no network."""
+
+import importlib
+
+import xarray as xr
+
+from ..core import arguments
+
+__all__ = ["load"]
+
+_SAMPLES = {"climate": ("_climate", "climate")}
+
+
+def load(name: str, *, seed: int = 0) -> xr.Dataset:
+    """Make a simulated sample Dataset.
+
+    Parameters
+    ----------
+    name
+        ``"climate"``: daily ``tasmin``, ``tasmax`` and ``pr`` at 60 stations for 1991 to 2020, with gaps,
+        outliers and the planted ``true_zone``.
+    seed
+        The same seed gives the same values.
+    """
+    arguments.choice("name", name, _SAMPLES)
+    arguments.integer("seed", seed, 0)
+    module, function = _SAMPLES[name]
+    sample: xr.Dataset = getattr(importlib.import_module(f"{__name__}.{module}"), function)(seed)
+    sample.attrs |= {
+        "Conventions": "CF-1.11",
+        "source": "simulated by xclimstat.tutorial; not observations",
+        "history": f"xclimstat.tutorial.load({name!r}, seed={seed})",
+    }
+    return sample
