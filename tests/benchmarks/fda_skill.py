@@ -45,6 +45,7 @@ def recovery():
     methods = {
         "default": lambda data: data.fda.zones("pr", k=4, max_missing=0.5).zone,
         "thesis": lambda data: data.fda.zones("pr", k=4, max_missing=0.5, knots=90, **THESIS).zone,
+        "default, basis='fourier'": lambda data: data.fda.zones("pr", k=4, max_missing=0.5, basis="fourier").zone,
         "k-means of monthly normals": usual,
     }
     sound = {label: method(ds) for label, method in methods.items()}

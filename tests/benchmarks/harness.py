@@ -19,12 +19,12 @@ def data_folder():
 
 
 def timed(function, repeats=1):
-    """The least time of some calls, and the last result."""
+    """The least processor time of some calls, which other work on the machine hardly affects, and the last result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         result = function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times), result
 
 

@@ -107,6 +107,9 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: str) -> tuple[Calendar, np
     dates = data[dim].values
     if dates.dtype.kind == "M" and np.isnat(dates).any():
         raise InputError(f"`{dim}` has missing dates. Drop them with `ds.sel({dim}=ds.{dim}.notnull())`.")
+    valid = data.coords.get("valid_time")
+    if valid is not None and dim in valid.dims and not np.array_equal(load_small(valid).squeeze(), dates.squeeze()):
+        raise InputError(f"`{dim}` is when each forecast began, not when it is valid. {_valid_time_advice(valid)}")
     calendar = Calendar.of(dates)
     stamps = _to_seconds(calendar.ticks(dates))
     for wrong, problem, fix in (
@@ -116,6 +119,15 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: str) -> tuple[Calendar, np
         if wrong.any():
             raise InputError(f"`{dim}` {problem} at {calendar.text(stamps[wrong.argmax() + 1])}. {fix}")
     return calendar, stamps
+
+
+def _valid_time_advice(valid: xr.DataArray) -> str:
+    if valid.ndim == 1:
+        return f"Use `ds.swap_dims({valid.dims[0]}='valid_time')`."
+    return (
+        f"Put the steps in one row with `ds.stack(t={valid.dims}, create_index=False).swap_dims(t='valid_time')`, "
+        "and pass `accumulated=` if the rain is a running total."
+    )
 
 
 def _to_seconds(ticks: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 from .blocks import load_small
 from .errors import InputError, listing
 from .units import conversion, dequantify, units_of
-from .variables import standard_name
+from .variables import as_dataset, standard_name
 
 EARTH_RADIUS = 6_371_008.8  # m
 
@@ -144,6 +144,20 @@ class Space:
         assert positions is not None
         return positions
 
+    def coords(self) -> dict[Any, xr.Variable]:
+        """What a result at these positions carries: their coordinates, and the grid mapping."""
+        named = (self.lat_name, self.lon_name, self.y_name, self.x_name, self.mapping_name)
+        own = [name for name, coord in self.ds.coords.items() if coord.dims and set(coord.dims) <= set(self.dims)]
+        coords = {name: self.ds.variables[name].copy(deep=False) for name in (*own, *filter(None, named))}
+        for name, kind, units in (
+            (self.lat_name, "latitude", "degrees_north"),
+            (self.lon_name, "longitude", "degrees_east"),
+        ):
+            if name is not None and not str(units_of(self.ds[name])).startswith("rad"):
+                coords[name] = dequantify(coords[name])
+                coords[name].attrs = {**coords[name].attrs, "standard_name": kind, "units": units}
+        return coords
+
     def cell_areas(self) -> np.ndarray:
         """The relative area of each grid cell, from the centres: the bounds in files are often wrong."""
         if self.is_lonlat_grid:
@@ -180,12 +194,20 @@ def find_space(ds: xr.Dataset, array: xr.DataArray) -> Space | None:
     return Space(ds, dims, lat, lon, y, x, grid_mapping_name(ds, array))
 
 
+def target_space(data: object, argument: str = "at") -> Space:
+    """The positions in any Dataset or DataArray, whatever else it holds."""
+    ds = as_dataset(data, argument)
+    return require_space(
+        ds, xr.DataArray(np.broadcast_to(0, tuple(ds.sizes.values())), dims=tuple(ds.sizes), name=argument)
+    )
+
+
 def require_space(ds: xr.Dataset, array: xr.DataArray) -> Space:
     space = find_space(ds, array)
     if space is None:
         raise InputError(
             f"`{array.name}` has no positions: looked for latitude and longitude, or x and y, among "
-            f"{listing(array.coords)}. Add them with `assign_coords(lat=..., lon=...)`."
+            f"{listing(ds.variables)}. Add them with `assign_coords(lat=..., lon=...)`."
         )
     return space
 

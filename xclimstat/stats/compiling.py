@@ -3,13 +3,16 @@
 import contextlib
 import functools
 import hashlib
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_BUILDING = threading.Lock()
 
 
 @functools.cache
@@ -29,6 +32,33 @@ def _named_for_cache(function: Callable[..., Any]) -> Iterator[None]:
         yield
     finally:
         function.__qualname__ = name
+
+
+def gufunc(signature: str, layout: str) -> Callable[[Callable[..., None]], Callable[..., Any]]:
+    """A serial ``guvectorize``, built on its first call.
+
+    The result is a plain module-level function, since a bare gufunc crashes Dask's worker processes.
+    """
+
+    def decorate(function: Callable[..., None]) -> Callable[..., Any]:
+        @functools.cache
+        def build() -> Any:
+            with _named_for_cache(function):
+                try:
+                    return numba.guvectorize([signature], layout, cache=True)(function)
+                except RuntimeError:  # no folder is writable
+                    return numba.guvectorize([signature], layout)(function)
+
+        @functools.wraps(function)
+        def call(*arrays: Any) -> Any:
+            with _BUILDING:
+                compiled = build()
+            with np.errstate(all="ignore"):  # rejected proposals overflow, and the flags outlive the kernel
+                return compiled(*arrays)
+
+        return call
+
+    return decorate
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,0 +1,85 @@
+"""Bringing rain on one set of intervals to another."""
+
+import numpy as np
+import xarray as xr
+
+from .blocks import sum_runs
+from .calendars import DAY, SECOND, duration_text
+from .errors import InputError
+from .intervals import Intervals, duration
+from .units import quantity
+
+
+def regular_intervals(source: Intervals, freq: object, day_start: object = None) -> Intervals:
+    """The intervals of length ``freq`` that ``source`` touches, counted from ``day_start`` after 00 UTC."""
+    step = duration("freq", freq)
+    origin = 0 if day_start is None else round(quantity("day_start", day_start, "s", "7 h")) * SECOND
+    if step < source.lengths.max():
+        raise InputError(f"`freq={freq!r}` is shorter than the data's own steps of {duration_text(source.step)}.")
+    start = np.unique((source.start - origin) // step) * step + origin
+    return Intervals(source.dim, source.calendar, start + step * (step < DAY), start, start + step, from_bounds=True)
+
+
+def membership(source: Intervals, target: Intervals, what: str) -> tuple[np.ndarray, np.ndarray]:
+    """The target that holds each source interval (-1 for none), and which targets are wholly covered.
+
+    ``what`` names the two for an error, as in "`precip` and the gauges".
+    """
+    if source.calendar.family != target.calendar.family:
+        raise InputError(
+            f"{what} have the calendars {source.calendar.family!r} and {target.calendar.family!r}. "
+            "Bring them to one with `convert_calendar`."
+        )
+    index = np.searchsorted(target.end, source.start, "right").clip(max=len(target) - 1)
+    overlaps = (source.start < target.end[index]) & (source.end > target.start[index])
+    within = overlaps & (source.start >= target.start[index]) & (source.end <= target.end[index])
+    if np.any(overlaps & ~within):
+        i = int(np.argmax(overlaps & ~within))
+        raise InputError(
+            f"The intervals of {what} do not nest: {source[i : i + 1].extent} straddles an end of "
+            f"{target[index[i] : index[i] + 1].extent}. Sum both to a common step, or mend the stamps or time bounds."
+        )
+    covered = np.bincount(index[within], source.lengths[within], len(target)) == target.lengths
+    return np.where(within, index, -1), covered
+
+
+def take(values: xr.Variable, dim: str, index: np.ndarray) -> xr.Variable:
+    """``values.isel``, by a slice where that serves, which keeps a Dask graph simple."""
+    if len(index) and np.array_equal(index, index[0] + np.arange(len(index))):
+        return values.isel({dim: slice(int(index[0]), int(index[-1]) + 1)})
+    return values.isel({dim: index})
+
+
+def sum_groups(values: xr.Variable, dim: str, groups: np.ndarray, count: int) -> xr.Variable:
+    """Sum along ``dim`` by ascending ``groups``, leaving out -1. A group with a gap, or no member, is NaN."""
+    members = np.flatnonzero(groups >= 0)
+    chosen = take(values, dim, members)
+    if np.array_equal(groups[members], np.arange(count)):
+        return chosen
+    first = chosen.transpose(dim, ...)
+    sums = xr.Variable(first.dims, sum_runs(first.data, groups[members], count))
+    has_members = xr.Variable(dim, np.bincount(groups[members], minlength=count) > 0)
+    return sums.where(has_members).transpose(*values.dims)
+
+
+def sum_into(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> tuple[xr.Variable, np.ndarray]:
+    """Totals over the targets that ``source`` wholly covers, still on ``source.dim``, and their indices."""
+    index, covered = membership(source, target, what)
+    if not covered.any():
+        raise InputError(
+            f"{what} share no whole interval: the first has steps of {duration_text(source.step)} from "
+            f"{source.extent}, the second of {duration_text(target.step)} from {target.extent}."
+        )
+    groups = np.where((index >= 0) & covered[index], np.cumsum(covered)[index] - 1, -1)
+    return sum_groups(values, source.dim, groups, int(covered.sum())), np.flatnonzero(covered)
+
+
+def on_common_intervals(
+    a: xr.Variable, a_intervals: Intervals, b: xr.Variable, b_intervals: Intervals, what: str
+) -> tuple[xr.Variable, xr.Variable, Intervals]:
+    """Both on the longer steps of the two, where both have them. Each stays on its own time dimension."""
+    if a_intervals.step < b_intervals.step:
+        a, kept = sum_into(a, a_intervals, b_intervals, what)
+        return a, take(b, b_intervals.dim, kept), b_intervals[kept]
+    b, kept = sum_into(b, b_intervals, a_intervals, " and ".join(what.split(" and ")[::-1]))
+    return take(a, a_intervals.dim, kept), b, a_intervals[kept]
