@@ -39,3 +39,14 @@ def planted_months(count=40, years=20, seed=0, noise=1.0):
 
 def as_curves(points):
     return xr.Dataset({"coefficients": (("station", "basis"), np.asarray(points, float))})
+
+
+def assert_calibrated(ranks, draws):
+    """Simulation-based calibration: the ranks (trial, parameter) of the truth among `draws` must be uniform."""
+    from scipy.stats import kstest
+
+    ranks = np.asarray(ranks)
+    uniform = (ranks + np.random.default_rng(0).random(ranks.shape)) / (draws + 1)
+    for values in (uniform, abs(2 * uniform - 1)):  # the second sees a posterior that is too narrow or too wide
+        p_values = kstest(values, "uniform", axis=0).pvalue
+        assert p_values.min() > 0.01 / ranks.shape[1], p_values

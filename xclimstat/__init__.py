@@ -6,7 +6,8 @@ interface; every other module is internal.
 
 from . import tutorial
 from ._version import __version__
-from .core.errors import DataWarning, InputError
+from .core.errors import ConvergenceWarning, DataWarning, InputError
 from .fda import accessor as _fda  # noqa: F401
+from .verify import plot_scores, verify
 
-__all__ = ["DataWarning", "InputError", "__version__", "tutorial"]
+__all__ = ["ConvergenceWarning", "DataWarning", "InputError", "__version__", "plot_scores", "tutorial", "verify"]

@@ -17,6 +17,10 @@ class DataWarning(UserWarning):
     """The result stands, but some of the input was left out or read in a way worth knowing."""
 
 
+class ConvergenceWarning(UserWarning):
+    """A fit's Markov chains disagree or are too short, so its numbers cannot be trusted yet."""
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package we are."""
     frame: FrameType | None = sys._getframe()

@@ -135,9 +135,9 @@ def _to_seconds(ticks: np.ndarray) -> np.ndarray:
     return (ticks + SECOND // 2) // SECOND * SECOND
 
 
-def bounds_name(ds: xr.Dataset, dim: str) -> str | None:
+def bounds_name(ds: xr.Dataset, dim: str, along: str | None = None) -> str | None:
     named = (ds[dim].attrs.get("bounds"), ds[dim].encoding.get("bounds"), f"{dim}_bnds", f"{dim}_bounds")
-    return next((name for name in named if name in ds.variables and dim in ds[name].dims), None)
+    return next((name for name in named if name in ds.variables and (along or dim) in ds[name].dims), None)
 
 
 def _read_bounds(ds: xr.Dataset, dim: str, calendar: Calendar, stamps: np.ndarray) -> Intervals | None:

@@ -1,5 +1,7 @@
 """Rain as millimetres in each interval, whatever the file calls it."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -8,7 +10,7 @@ from .blocks import map_blocks
 from .calendars import DAY, HOUR, SECOND, duration_text
 from .errors import InputError
 from .intervals import Intervals, find_time, read_intervals
-from .units import conversion, is_per_month, magnitude, units_error, units_of
+from .units import conversion, is_per_month, magnitude, try_quantity, units_error, units_of
 
 _ROUND_OFF = 0.05  # mm in a step of up to a day; packing and differencing leave less than this below zero
 _EXAMPLES = ("mm", "mm/day", "mm/h", "kg m-2 s-1")
@@ -21,6 +23,21 @@ def rain_attrs(long_name: str, dim: str = "time") -> dict[str, str]:
         "units": "mm",
         "cell_methods": f"{dim}: sum",
     }
+
+
+def depth_argument(name: str, value: object, intervals: Intervals) -> float:
+    """An argument such as a threshold, given as a depth or a rate, in mm for each step."""
+    depth, rate = try_quantity(value, "mm", water=True), try_quantity(value, "mm/s", water=True)
+    if depth is None and rate is not None:
+        depth = rate * intervals.step / SECOND
+    if depth is None or depth < 0:
+        raise InputError(f"`{name}` needs a depth or a rate of rain, such as '1 mm' or '1 mm/day'; got {value!r}.")
+    return depth
+
+
+def is_wet(depth: Any, threshold: float) -> Any:
+    """At or above the threshold, allowing for what single precision and a change of units take off."""
+    return depth >= threshold * (1 - 1e-5) if threshold > 0 else depth > 0
 
 
 def read_rain(

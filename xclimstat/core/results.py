@@ -10,7 +10,7 @@ from .._version import __version__
 from .blocks import is_lazy
 from .calendars import Calendar, is_dates
 from .errors import InputError
-from .intervals import bounds_name, time_dims
+from .intervals import bounds_name
 from .units import dequantify
 
 FORMAT = 1
@@ -49,8 +49,9 @@ def finish(
         {name: variables[name] for name in result.coords},
     )
     _link_grid_mapping(cleaned)
-    for dim in time_dims(cleaned):
-        _encode_time(cleaned, dim)
+    for name, coord in cleaned.coords.items():
+        if coord.ndim and is_dates(coord.variable):
+            _encode_time(cleaned, str(name))
 
     arguments = ", ".join(f"{key}={_brief(value)}" for key, value in settings.items() if value is not None)
     line = f"xclimstat {__version__}: {call}({arguments})"
@@ -142,10 +143,10 @@ def _link_grid_mapping(ds: xr.Dataset) -> None:
 
 def _encode_time(ds: xr.Dataset, dim: str) -> None:
     """CF wants a time and its bounds in the same units, which xarray does not choose by itself."""
-    bounds = bounds_name(ds, dim)
+    bounds = bounds_name(ds, dim, along=str(ds[dim].dims[0]))
     if bounds is None or not is_dates(ds.variables[bounds]):
         return
-    dates = ds[dim].values
+    dates = ds[dim].values.ravel()
     calendar = Calendar.of(dates)
     year = calendar.text(calendar.ticks(dates[:1])[0])[:4]
     ds.variables[dim].attrs["bounds"] = bounds

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scores.categorical import BinaryContingencyManager
+from scores.continuous import quantile_score
+from support import no_computing, series
+
+from xclimstat import DataWarning, InputError, plot_scores, verify
+
+POSITIONS = {"lat": ("station", [40.1, 41.2, 41.9]), "lon": ("station", [-0.9, 0.2, 1.1])}
+
+
+def calibrated(steps=400, members=19, seed=0):
+    """An ensemble and a truth drawn from one law, mostly dry."""
+    rng = np.random.default_rng(seed)
+    draws = np.maximum(rng.normal(-0.5, 1, (3, steps)) + rng.normal(size=(members + 1, 3, steps)), 0) ** 2
+    observed = series(draws[0], freq="h").assign_coords(POSITIONS)
+    return observed.assign(pr=(("member", "station", "time"), draws[1:], {"units": "mm"})), observed
+
+
+def test_scores_equal_their_definitions():
+    rain, observed = calibrated(60)
+    observed.pr[0, :9] = np.nan
+    found = verify(rain, observed, "0.5 mm")
+    known = observed.pr.notnull().values
+    x, y = rain.pr.values[:, known], observed.pr.values[known]
+    expected = {
+        "crps": (abs(x - y).mean(0) - abs(x[:, None] - x).sum((0, 1)) / (2 * 19 * 18)).mean(),
+        "mae": abs(np.median(x, 0) - y).mean(),
+        "rmse": np.sqrt(((x.mean(0) - y) ** 2).mean()),
+        "bias": x.mean() - y.mean(),
+        "correlation": np.corrcoef(x.mean(0), y)[0, 1],
+        "coverage": ((y >= np.quantile(x, 0.05, 0)) & (y <= np.quantile(x, 0.95, 0))).mean(),
+        "brier": (((x >= 0.5).mean(0) - (y >= 0.5)) ** 2).mean(),
+        "count": 171,
+    }
+    table = BinaryContingencyManager(xr.DataArray(np.median(x, 0) >= 0.5), xr.DataArray(y >= 0.5))
+    expected |= {
+        "pod": table.probability_of_detection(), "pofd": table.probability_of_false_detection(),
+        "pofa": table.false_alarm_ratio(), "poht": table.accuracy(), "hss": table.heidke_skill_score(),
+    }  # fmt: skip
+    for name, value in expected.items():
+        assert found[name] == pytest.approx(float(value)), name
+    pinball = quantile_score(xr.DataArray(np.quantile(x, 0.8, 0)), xr.DataArray(y), 0.8)
+    assert found.quantile_score.sel(quantile=0.8) == pytest.approx(float(pinball))
+
+
+@pytest.mark.parametrize("members", [3, 19, 50])
+def test_ties_at_zero_leave_the_pit_flat_and_a_bias_does_not(members):
+    rain, observed = calibrated(5000, members)
+    assert (observed.pr == 0).mean() > 0.6
+    np.testing.assert_allclose(verify(rain, observed).pit, 0.1, atol=0.008)
+    assert verify(rain.assign(pr=rain.pr / 3), observed).pit[-1] > 0.125
+
+
+def test_a_calibrated_forecast_is_reliable():
+    found = verify(*calibrated(5000, 200))
+    np.testing.assert_allclose(found.reliability, found.reliability_probability, atol=0.06)
+    assert found.reliability_count.sum() == 15_000
+    assert len(plot_scores({"a": found, "$b": found}).axes) == 3
+
+
+def test_units_order_and_chunks_do_not_matter(reloaded):
+    rain, observed = calibrated()
+    observed["pr"] = observed.pr.round(1)
+    flux = (observed.pr / 3600).astype("float32").assign_attrs(units="kg m-2 s-1")
+    with no_computing():
+        lazy = verify(rain.chunk(time=99, member=5, station=2), flux.isel(station=[2, 0, 1]).T, "0.2 mm/h", "time")
+    xr.testing.assert_allclose(
+        reloaded(lazy).sortby("lat").transpose(..., "station"),
+        verify(rain, observed, dim="time").transpose(..., "station"),
+    )
+
+
+def grid(lat, lon, steps=48):
+    ds = series(np.zeros(steps), start="2001-01-01 01:00", freq="h").assign_coords(lat=lat, lon=lon)
+    return ds.assign(pr=(ds.pr + (ds.lat - 39) + (ds.lon + 180) % 360 - 178).assign_attrs(units="mm"))
+
+
+def test_stations_meet_their_cells_and_hours_their_days():
+    observed = series(24 * np.array([[2.0], [4], [6], [1]]).repeat(3, 1))
+    observed = observed.assign_coords(lat=("station", [40.1, 41.2, 41.9, 50]), lon=("station", [-0.9, 0.2, 1.1, 0]))
+    with pytest.warns(DataWarning, match="not scored"):
+        found = verify(grid([42.0, 41, 40], [0.0, 1, 359]), observed)
+    assert (found.crps, found["count"], found.unforecast) == (0, 6, 2)
+
+
+def test_a_fine_grid_is_averaged_into_a_coarse_one():
+    found = verify(
+        grid(np.arange(39.625, 42.5, 0.25), np.arange(-1.375, 1.5, 0.25)), grid([40.0, 41, 42], [-1.0, 0, 1])
+    )
+    assert found.mae < 0.002
+    assert found["count"] == 48 * 9
+
+
+def test_a_nowcast_is_scored_by_lead():
+    observed = series(np.arange(30.0).reshape(3, 10), freq="h").assign_coords(POSITIONS)
+    valid = observed.time.values[[[2, 3], [3, 4], [8, 9]]]
+    values = observed.pr.sel(time=xr.DataArray(valid, dims=("start", "lead"))) + xr.DataArray([1, 2], dims="lead")
+    found = verify(values.assign_attrs(units="mm"), observed.isel(time=slice(9)), dim=["start", "station"])
+    np.testing.assert_allclose([found.mae, found["count"]], [[1, 2], [9, 6]])
+
+
+def test_no_overlap_gives_both_extents():
+    rain, observed = calibrated(9)
+    with pytest.raises(InputError, match=r"latitude 40\.10 to 41\.90.*latitude 10\.10"):
+        verify(rain, observed.assign_coords(lat=observed.lat - 30))
+    with pytest.raises(InputError, match="`dim` has 'member'"):
+        verify(rain, observed, dim="member")

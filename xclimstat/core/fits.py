@@ -1,0 +1,127 @@
+"""What every sampled fit shares: the settings of its chains, its diagnostics, and its figure."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import arguments
+from .blocks import is_lazy
+from .errors import ConvergenceWarning, warn
+from .maps import plain, pyplot
+from .results import described
+
+WORST_RHAT, LEAST_ESS = 1.05, 100
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The seed to use and to record. None draws a fresh one."""
+    return secrets.randbits(63) if seed is None else arguments.integer("seed", seed, 0, 2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Chains:
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        arguments.integer("chains", self.chains, 1, 1000)
+        arguments.integer("draws", self.draws, 1, 10**7)
+        arguments.integer("warmup", self.warmup, 0, 10**9)
+        arguments.integer("thin", self.thin, 1, 10**6)
+
+    def coords(self) -> dict[str, Any]:
+        return {
+            "chain": ("chain", np.arange(self.chains), {"long_name": "Markov chain"}),
+            "draw": ("draw", np.arange(self.draws), {"long_name": "draw from the posterior"}),
+        }
+
+
+def member_coord(members: int) -> dict[str, Any]:
+    count = arguments.integer("members", members, 1, 100_000)
+    return {"member": ("member", np.arange(count), {"standard_name": "realization", "units": "1"})}
+
+
+def with_diagnostics(fit: xr.Dataset, parameters: Sequence[str]) -> xr.Dataset:
+    """Add ``rhat`` and ``ess`` on ``parameter``. The parameters may have other dimensions, such as time."""
+    from ..stats import diagnostics
+
+    stacked = xr.Variable.concat([fit[name].variable for name in parameters], "parameter")
+    rhat, ess = (
+        xr.apply_ufunc(
+            function, stacked, input_core_dims=[["chain", "draw"]], dask="parallelized", output_dtypes=[float]
+        )
+        for function in (diagnostics.rhat, diagnostics.ess)
+    )
+    return fit.assign(
+        rhat=described(xr.DataArray(rhat), "rank-normalised split R-hat"),
+        ess=described(xr.DataArray(ess), "bulk effective sample size"),
+    ).assign_coords(parameter=("parameter", list(parameters), {"long_name": "sampled parameter"}))
+
+
+def warn_if_unconverged(fit: xr.Dataset) -> None:
+    """Say so if the diagnostics are bad. Of many separate fits, one in ten may be. Lazy ones are not looked at."""
+    if is_lazy(fit["rhat"]):
+        return
+    rhat, ess = fit["rhat"], fit["ess"]
+    too_few = fit.sizes["draw"] < 4
+    bad = ((rhat > WORST_RHAT) | (ess < LEAST_ESS)).any("parameter")
+    sampled = int(ess.notnull().any("parameter").sum())
+    if too_few or bad.sum() > 0.1 * sampled:
+        where = f" in {int(bad.sum())} of {sampled} steps" if bad.ndim and not too_few else ""
+        others = [dim for dim in ess.dims if dim != "parameter"]
+        worst = str(ess.fillna(np.inf).min(others).idxmin().item())
+        warn(
+            f"The chains have not converged{where}: R-hat reaches {rhat.fillna(0).max():.2f} and the effective sample "
+            f"size of `{worst}` falls to {ess.fillna(np.inf).min():.0f}; aim for under {WORST_RHAT} and over "
+            f"{LEAST_ESS}. Raise `draws` and `warmup`.",
+            ConvergenceWarning,
+        )
+
+
+def pooled_draws(fit: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """Each variable with its chains end to end on the first axis."""
+    arrays = {name: fit[name].transpose("chain", "draw", ...).values for name in names}
+    return {name: values.reshape(-1, *values.shape[2:]) for name, values in arrays.items()}
+
+
+def draw_of_member(member: np.ndarray | int, total: int) -> np.ndarray:
+    """Which posterior draw a member uses: spread evenly, and the same for any number of members."""
+    return ((0.5 + np.asarray(member) * (np.sqrt(5) - 1) / 2) % 1 * total).astype(int)
+
+
+def plot_traces(fit: xr.Dataset) -> Any:
+    """Each parameter's chains beside its histogram; for a fit of each step, its 90 % interval along time."""
+    names = [str(name) for name in fit["parameter"].values]
+    others = [dim for dim in fit[names[0]].dims if dim not in ("chain", "draw") and fit.sizes[dim] > 1]
+    figure, axes = pyplot().subplots(
+        len(names),
+        2,
+        figsize=(10, 1.25 * len(names) + 0.7),
+        width_ratios=[5, 1],
+        sharey="row",
+        squeeze=False,
+        layout="constrained",
+    )
+    for (trace, histogram), name in zip(axes, names):
+        draws = fit[name].transpose("chain", "draw", ...).values
+        draws = draws.reshape(*draws.shape[:2], -1)
+        if others:
+            low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1))
+            trace.errorbar(np.arange(len(middle)), middle, [middle - low, high - middle], fmt=".", linewidth=1)
+        else:
+            trace.plot(draws[..., 0].T, linewidth=0.5, alpha=0.8)
+        histogram.hist(draws[np.isfinite(draws)], 30, orientation="horizontal", color="0.5")
+        histogram.set_xticks([])
+        units, row = fit[name].attrs.get("units", "1"), fit.sel(parameter=name)
+        label = name if units == "1" else f"{name} ({units})"
+        title = f"{label}: R-hat {row['rhat'].max():.3f}, {row['ess'].min():.0f} effective draws"
+        trace.set_title(plain(title), loc="left", fontsize="medium")
+    axes[-1, 0].set_xlabel("time step" if others else "draw")
+    return figure

@@ -1,0 +1,172 @@
+"""Pairing a forecast with observations, place by place and interval by interval."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .alignment import membership, on_common_intervals, sum_groups
+from .blocks import is_lazy
+from .calendars import is_dates
+from .errors import InputError, listing, warn
+from .gauges import without_extra_dims
+from .intervals import Intervals, bounds_name
+from .locating import Plane, extent, locate
+from .rain import read_rain
+from .space import Space, find_space
+from .units import magnitude, units_of
+
+_SAME_PLACE = 0.05  # km
+
+
+def pair(
+    forecast: xr.Dataset, name: str, observed: xr.Dataset, observed_name: str, **reading: Any
+) -> tuple[xr.DataArray, xr.DataArray, Intervals]:
+    """Both in mm on common dimensions. Places are the observations' own; ``reading`` applies to them too."""
+    seen, seen_intervals = read_rain(observed, observed_name, **reading)
+    seen_space, space = find_space(observed, observed[observed_name]), find_space(forecast, forecast[name])
+    if seen_space is not None:
+        seen = without_extra_dims(seen, (seen_intervals.dim, *seen_space.dims))
+    if "lead" in forecast[name].dims:
+        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals)
+    else:
+        depth, intervals = read_rain(forecast, name)
+        predicted, truth, common = on_common_intervals(
+            depth.variable, intervals, seen.variable, seen_intervals, "the forecast and the observations"
+        )
+        truth = xr.Variable([intervals.dim if dim == seen_intervals.dim else dim for dim in truth.dims], truth.data)
+        coords = {intervals.dim: replace(common, dim=intervals.dim).coords()[intervals.dim]}
+    if space is not None and seen_space is not None:
+        predicted = values_at(predicted, space, seen_space)
+        coords |= seen_space.coords()
+    else:
+        predicted = _by_labels(predicted, forecast, truth, seen, set(coords))
+        coords |= {
+            key: coord.variable
+            for key, coord in seen.coords.items()
+            if seen_intervals.dim not in coord.dims and coord.ndim
+        }
+    own = {dim: forecast.variables[dim] for dim in predicted.dims if dim in forecast.coords and dim not in truth.dims}
+    labels = {key: coord for key, coord in (own | coords).items() if coord is not None}
+    paired = xr.Dataset({"forecast": predicted, "observed": truth}, labels)
+    return paired["forecast"], paired["observed"], common
+
+
+def _by_labels(
+    predicted: xr.Variable, forecast: xr.Dataset, truth: xr.Variable, seen: xr.DataArray, done: set[Any]
+) -> xr.Variable:
+    """With no positions to go by, the other dimensions must have the same names."""
+    for dim in (dim for dim in truth.dims if dim not in done):
+        labelled = dim in forecast.indexes and dim in seen.indexes
+        if dim not in predicted.dims or not (labelled or predicted.sizes[dim] == truth.sizes[dim]):
+            raise InputError(
+                f"The observations lie on {dict(truth.sizes)} and the forecast on {dict(predicted.sizes)}, and one has "
+                "no positions. Give both `lat` and `lon`, or the same dimensions."
+            )
+        if labelled:
+            index = forecast.indexes[dim].get_indexer(seen.indexes[dim])
+            if np.all(index < 0):
+                raise InputError(
+                    f"The forecast has {listing(forecast[dim].values, 3)} on `{dim}`, and none of the "
+                    f"observations' {listing(seen[dim].values, 3)}."
+                )
+            predicted = predicted.isel({dim: index}).where(xr.Variable(dim, index >= 0))
+    return predicted
+
+
+def _pair_leads(
+    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals
+) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
+    """A nowcast, whose valid ``time`` lies on ``lead`` and perhaps ``start``, and repeats."""
+    if (
+        "time" not in forecast.variables
+        or "lead" not in forecast["time"].dims
+        or not is_dates(forecast["time"].variable)
+    ):
+        raise InputError("A forecast on `lead` needs the valid `time` of each lead as a coordinate.")
+    valid = forecast["time"].variable.compute()
+    dates, first, inverse = np.unique(valid.values.ravel(), return_index=True, return_inverse=True)
+    # Reading a trace of rain on the distinct times gives their intervals, and the factor to mm.
+    axis = xr.Dataset({name: ("time", np.full(len(dates), 1e-9), {"units": units_of(forecast[name])})}, {"time": dates})
+    if (bounds := bounds_name(forecast, "time", along="lead")) is not None:
+        axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
+    factor, intervals = read_rain(axis, name)
+    index = xr.Variable(valid.dims, inverse.reshape(valid.shape))
+    holder, covered = membership(seen_intervals, intervals, "the observations and the forecast")
+    if not covered.any():
+        raise InputError(
+            f"The forecast is for {intervals.extent}, and the observations, from {seen_intervals.extent}, "
+            "cover none of its steps."
+        )
+    totals = sum_groups(seen, seen_intervals.dim, holder, len(intervals)).where(
+        xr.Variable(seen_intervals.dim, covered)
+    )
+    coords = {dim: forecast.variables[dim] for dim in valid.dims if dim in forecast.variables}
+    predicted = magnitude(forecast[name]).variable * (factor.variable / 1e-9).round(9).isel(time=index)
+    return predicted, totals.isel({seen_intervals.dim: index}), intervals, dict.fromkeys(valid.dims) | coords
+
+
+def values_at(values: xr.Variable, space: Space, places: Space) -> xr.Variable:
+    """``values`` on ``space``, brought to ``places``: the cell or station there, or the mean of finer cells."""
+    from scipy import sparse
+
+    count, size = int(np.prod(places.shape)), int(np.prod(space.shape))
+    cells = locate(places, space) if space.is_grid and places.is_grid else None
+    if cells is not None and cells.inside.sum() > 1.5 * len(np.unique(cells.cell[cells.inside])):
+        rows, columns = cells.cell[cells.inside], np.flatnonzero(cells.inside)
+        weights = space.cell_areas().ravel()[columns] * locate(space, places).inside[rows]
+    else:
+        index = _cell_or_station(space, places)
+        rows = np.flatnonzero(index >= 0)
+        columns, weights = index[rows], np.ones(len(rows))
+    matrix = sparse.csr_array((weights, (rows, columns)), (count, size))
+    unmatched = int(np.sum(matrix.sum(axis=1) == 0))
+    if unmatched == count:
+        raise InputError(
+            f"No observation lies where the forecast is: it has {extent(space)}, and they have {extent(places)}."
+        )
+    if unmatched and not places.is_grid:
+        warn(f"{unmatched} of {count} observed stations lie where there is no forecast, and are not scored.")
+    if is_lazy(values):
+        values = values.chunk(dict.fromkeys(space.dims, -1))
+    names = [f"_place_{i}" for i in range(len(places.dims))]
+    found = xr.apply_ufunc(
+        _weighted_means, values, input_core_dims=[list(space.dims)], output_core_dims=[names],
+        kwargs={"matrix": matrix, "axes": len(space.dims), "shape": places.shape}, dask="parallelized",
+        output_dtypes=[float], dask_gufunc_kwargs={"output_sizes": dict(zip(names, places.shape))},
+    )  # fmt: skip
+    return xr.Variable((*found.dims[: found.ndim - len(names)], *places.dims), found.data)
+
+
+def _weighted_means(values: np.ndarray, matrix: Any, axes: int, shape: tuple[int, ...]) -> np.ndarray:
+    leading = values.shape[: values.ndim - axes]
+    used = np.unique(matrix.indices)
+    table, matrix = values.reshape(-1, matrix.shape[1])[:, used].T.astype(float), matrix[:, used]
+    known = matrix @ ~np.isnan(table)
+    enough = known > 0.5 * matrix.sum(axis=1)[:, None]
+    return (matrix @ np.nan_to_num(table) / np.where(enough, known, np.nan)).T.reshape(*leading, *shape)
+
+
+def _cell_or_station(space: Space, places: Space) -> np.ndarray:
+    """The flat index in ``space`` of each place, or -1."""
+    from scipy.spatial import KDTree
+
+    if space.is_grid:
+        located = locate(space, places)
+        return np.where(located.inside, located.cell, -1)
+    plane = Plane.around(space, places)
+    own, wanted = (np.nan_to_num(plane.kilometres(s), nan=far) for s, far in ((space, 1e9), (places, -1e9)))
+    if places.is_grid:
+        raise InputError(
+            "The forecast is at stations and the observations are on a grid. Predict on that grid, with `at=`."
+        )
+    distance, index = KDTree(own).query(wanted)
+    # Two gauges at one spot are told apart by their labels, else by their order.
+    labels = [s.ds.indexes.get(s.dims[0]) if s.dims else None for s in (space, places)]
+    if labels[0] is not None and labels[1] is not None and labels[0].is_unique:
+        twin = labels[0].get_indexer(labels[1])
+    else:
+        twin = np.arange(len(wanted)) if len(own) == len(wanted) else np.full(len(wanted), -1)
+    is_twin = (twin >= 0) & (np.linalg.norm(own[twin] - wanted, axis=1) <= _SAME_PLACE)
+    return np.where(is_twin, twin, np.where(distance <= _SAME_PLACE, index, -1))

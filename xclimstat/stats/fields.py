@@ -1,0 +1,144 @@
+"""Gaussian fields of unit variance and exponential covariance, on points in a plane.
+
+Grids of any kind are just many points: they are served from a regular lattice, simulated by FFT.
+"""
+
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, linalg, sparse
+from scipy.spatial.distance import cdist
+
+_DENSE_LIMIT = 1200  # points
+_NODES_PER_RANGE = 40
+_MOST_NODES = 1600  # along the lattice's longer side
+
+
+def correlation(a: np.ndarray, b: np.ndarray, length: float) -> np.ndarray:
+    return np.exp(-cdist(a, b) / length)
+
+
+class Field(Protocol):
+    """A field at targets and at gauges, for conditioning by kriging.
+
+    With K the covariance of the readings, a conditional member is
+    ``at_targets + field.spread(K⁻¹ (readings − at_gauges − simulated noise))``.
+    """
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """One realisation, at the targets and at the gauges."""
+
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        """The correlations of targets with gauges, times ``weights``."""
+
+
+class _DenseField:
+    def __init__(self, targets: np.ndarray, gauges: np.ndarray, length: float) -> None:
+        # Sorted and without repeats, so that neither the order of the points nor twins among them matter.
+        points, self._index = np.unique(np.r_[targets, gauges].round(4), axis=0, return_inverse=True)
+        self._targets = len(targets)
+        self._factor = linalg.cholesky(correlation(points, points, length) + 1e-10 * np.eye(len(points)), lower=True)
+        self._cross = correlation(targets, gauges, length)
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        values = (self._factor @ rng.standard_normal(len(self._factor)))[self._index.ravel()]
+        return values[: self._targets], values[self._targets :]
+
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        return self._cross @ weights
+
+
+class _Lattice:
+    """Regular nodes over all the points, and the bilinear interpolation from them."""
+
+    def __init__(self, targets: np.ndarray, gauges: np.ndarray, spacing: float) -> None:
+        points = np.r_[targets, gauges]
+        position = points / spacing - np.floor(points.min(axis=0) / spacing - 1e-6)
+        corner = position.astype(np.int32)
+        self.spacing, self.shape = spacing, tuple(int(size) for size in corner.max(axis=0) + 2)
+        a, b = (position - corner).astype(np.float32).T
+        weights = np.stack([(1 - a) * (1 - b), (1 - a) * b, a * (1 - b), a * b], axis=-1)
+        nodes = (corner[:, :1] * self.shape[1] + corner[:, 1:]) + np.array(
+            [0, 1, self.shape[1], self.shape[1] + 1], np.int32
+        )
+        starts = np.arange(0, weights.size + 1, 4, dtype=np.int32)
+        matrix = sparse.csr_array((weights.ravel(), nodes.ravel(), starts), (len(points), np.prod(self.shape)))
+        self.targets, self.gauges = matrix[: len(targets)], matrix[len(targets) :]
+        # Interpolation loses the variance inside a cell: to first order, this times spacing / range.
+        along, across = 2 * a * (1 - a), 2 * b * (1 - b)
+        self.roughness = along + across - (2 - np.sqrt(2, dtype=np.float32)) * along * across
+
+
+class _LatticeField:
+    """Circulant embedding. What interpolation smooths away comes back as white noise.
+
+    That adds up to 0.03 to the semivariance of points closer than a fortieth of the range.
+    """
+
+    def __init__(self, lattice: _Lattice, length: float) -> None:
+        self._lattice = lattice
+        reach = length / lattice.spacing
+        # Wide enough that the field does not wrap round, and that its spectrum is all but positive.
+        self._size = [
+            fft.next_fast_len(int(max(min(2 * n, n + 5 * reach), 7 * reach)) + 1, real=True) for n in lattice.shape
+        ]
+        lags = [np.minimum(np.arange(n), n - np.arange(n)).astype(np.float32) for n in self._size]
+        self._spectrum = fft.rfft2(np.exp(-np.hypot(lags[0][:, None], lags[1]) / np.float32(reach))).real
+        self._amplitude = np.sqrt(self._spectrum.clip(0))
+        self._white = np.sqrt(-np.expm1(-lattice.roughness / np.float32(reach)))
+
+    def _filtered(self, values: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        rows, columns = self._lattice.shape
+        return fft.irfft2(fft.rfft2(values, self._size) * gain, self._size)[:rows, :columns].ravel()
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        nodes = self._filtered(rng.standard_normal(self._size, np.float32), self._amplitude)
+        white = self._white * rng.standard_normal(len(self._white), np.float32)
+        targets = self._lattice.targets @ nodes
+        return targets + white[: len(targets)], self._lattice.gauges @ nodes + white[len(targets) :]
+
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        spikes = (self._lattice.gauges.T @ weights).astype(np.float32).reshape(self._lattice.shape)
+        return self._lattice.targets @ self._filtered(spikes, self._spectrum)
+
+
+class Sites:
+    """Targets and gauges, each (point, 2), on which fields of any range can be had.
+
+    The white noise of a large set follows the order of the points, so put them in an order of their own
+    (see `canonical_order`) if the result must not depend on how they were stored.
+    """
+
+    def __init__(self, targets: np.ndarray, gauges: np.ndarray | None = None) -> None:
+        self.targets, self.gauges = targets, np.empty((0, 2)) if gauges is None else gauges
+        count = len(targets) + len(self.gauges)
+        self.is_dense = count <= _DENSE_LIMIT
+        sides = np.ptp(np.r_[targets, self.gauges], axis=0)
+        resolution = np.sqrt(sides.prod() / len(targets))  # a finer lattice would show in no target
+        self._finest = max(sides.max() / _MOST_NODES, resolution / 2, 1e-6)
+        self._lattice = lru_cache(4)(lambda spacing: _Lattice(self.targets, self.gauges, spacing))
+        self._field = lru_cache(max(4, 10**7 // count**2))(self._build)
+
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray, np.ndarray]]:
+        return Sites, (self.targets, self.gauges)
+
+    def field(self, length: float) -> Field:
+        """The field whose correlation is exp(−distance / ``length``). Recent ones are kept."""
+        return self._field(float(length))
+
+    def _build(self, length: float) -> Field:
+        if self.is_dense:
+            return _DenseField(self.targets, self.gauges, length)
+        spacing = 2 ** (np.round(2 * np.log2(max(length / _NODES_PER_RANGE, self._finest))) / 2)
+        return _LatticeField(self._lattice(spacing), length)
+
+
+def rounded_range(length: float) -> float:
+    """To 2 %, which no data can tell, so that members with nearly the same range share one factorisation."""
+    return float(np.exp(np.round(np.log(length) * 50) / 50))
+
+
+def canonical_order(points: np.ndarray) -> np.ndarray:
+    """An order of (point, 2) km that is the same however they were stored."""
+    return np.lexsort(points.round(3).T)
