@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-BLOCK_BYTES = 32 * 2**20  # kernels make a few temporaries of a block's size
+BLOCK_BYTES = 16 * 2**20  # kernels make a few temporaries of a block's size
 
 
 def is_lazy(data: Any) -> bool:
@@ -20,6 +20,38 @@ def load_small(variable: xr.Variable | xr.DataArray) -> np.ndarray:
         return variable.values
     on_workers = "distributed" in sys.modules and sys.modules["distributed"].futures_of(variable.data)
     return variable.data.compute(scheduler=None if on_workers else "synchronous")
+
+
+def compute_in_place(variables: dict[Any, xr.Variable]) -> dict[Any, xr.Variable]:
+    """Compute together. Blocks go straight into the result where they can, which halves the peak memory."""
+    lazy = {name: variable for name, variable in variables.items() if is_lazy(variable)}
+    if not lazy:
+        return variables
+    import dask.array as da
+    import dask.base
+    import dask.local
+    import dask.threaded
+
+    sources = [variable.data for variable in lazy.values()]
+    if dask.base.get_scheduler(collections=sources) in (dask.threaded.get, dask.local.get_sync):
+        results = [np.empty(source.shape, source.dtype) for source in sources]
+        da.store(sources, [_Target(result) for result in results], lock=False)
+    else:
+        results = da.compute(*sources)
+    return variables | {name: lazy[name].copy(deep=False, data=result) for name, result in zip(lazy, results)}
+
+
+class _Target:
+    """An array to store into, which Dask must neither hash by content nor copy."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._array = array
+
+    def __dask_tokenize__(self) -> int:
+        return id(self)
+
+    def __setitem__(self, index: Any, block: np.ndarray) -> None:
+        self._array[index] = block
 
 
 def map_blocks(function: Callable[..., np.ndarray], data: Any, *args: Any, **kwargs: Any) -> Any:
@@ -40,7 +72,8 @@ def whole_along(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
         return array
     chunks = {i: -1 if i == axis else "auto" for i in range(array.ndim)}
     limit = BLOCK_BYTES * array.dtype.itemsize // 8
-    return array.copy(deep=False, data=array.data.rechunk(chunks, block_size_limit=limit))
+    # A high threshold makes it one step: Dask's intermediate steps would each copy the whole array.
+    return array.copy(deep=False, data=array.data.rechunk(chunks, block_size_limit=limit, threshold=1000))
 
 
 def along_series(

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..core.blocks import along_series, is_lazy
+from ..core.blocks import along_series, whole_along
 from ..core.errors import InputError, warn
 from ..core.results import described
 from . import gaps, outliers
@@ -27,9 +27,9 @@ def _with_flag(
 
 def screened(ds: xr.Dataset, record: Record, threshold: float, by: str) -> xr.Dataset:
     test = outliers.in_series if by == "series" else outliers.in_calendar_month
-    tested = record.values if by == "series" else record.element.transformed(record.values)
+    values = whole_along(record.values, record.dim)
+    tested = values if by == "series" else record.element.transformed(values)
     flag = along_series(test, tested, record.dim, [bool], threshold=threshold)
-    values = record.values.chunk(flag.variable.chunksizes) if is_lazy(flag) else record.values
     return _with_flag(ds, record, values.where(~flag), flag, "outlier", "dropped as an outlier")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..stats.compiling import kernel
 
-_TILE = 256  # columns whose partial sums and coordinates stay in cache
+_TILE = 128  # columns whose partial sums and coordinates stay in cache
 
 
 def distances(rows: np.ndarray, columns: np.ndarray, metric: str) -> np.ndarray:
@@ -24,33 +24,37 @@ def _plain(points: np.ndarray) -> np.ndarray:
 @kernel
 def _fill_distances(rows: np.ndarray, columns: np.ndarray, manhattan: bool, out: np.ndarray) -> None:
     size = rows.shape[1]
-    depth = (size + 3) // 4 * 4  # zero padding lets the loop take four coordinates at a time
-    point = np.zeros(depth)
+    depth = size + size % 2
+    group = np.zeros((4, depth))  # four rows and two coordinates at a time make each load count
     for first in range(0, len(columns), _TILE):
         width = min(_TILE, len(columns) - first)
-        tile, sums = np.zeros((depth, width)), np.empty(width)
+        tile, sums = np.zeros((depth, width)), np.empty((4, width))
         for j in range(width):
             for d in range(size):
                 tile[d, j] = columns[first + j, d]
-        for i in range(len(rows)):
-            for d in range(size):
-                point[d] = rows[i, d]
+        for top in range(0, len(rows), 4):
+            height = min(4, len(rows) - top)
+            for i in range(height):
+                for d in range(size):
+                    group[i, d] = rows[top + i, d]
             sums[:] = 0.0
-            for d in range(0, depth, 4):
-                p0, p1, p2, p3 = point[d], point[d + 1], point[d + 2], point[d + 3]
+            for d in range(0, depth, 2):
+                a0, a1, a2, a3 = group[0, d], group[1, d], group[2, d], group[3, d]
+                b0, b1, b2, b3 = group[0, d + 1], group[1, d + 1], group[2, d + 1], group[3, d + 1]
                 for j in range(width):
-                    a, b, c, e = (
-                        tile[d, j] - p0,
-                        tile[d + 1, j] - p1,
-                        tile[d + 2, j] - p2,
-                        tile[d + 3, j] - p3,
-                    )
-                    if manhattan:
-                        sums[j] += (abs(a) + abs(b)) + (abs(c) + abs(e))
-                    else:
-                        sums[j] += (a * a + b * b) + (c * c + e * e)
-            for j in range(width):
-                out[i, first + j] = sums[j] if manhattan else np.sqrt(sums[j])
+                    a, b = tile[d, j], tile[d + 1, j]
+                    sums[0, j] += _cost(a - a0, b - b0, manhattan)
+                    sums[1, j] += _cost(a - a1, b - b1, manhattan)
+                    sums[2, j] += _cost(a - a2, b - b2, manhattan)
+                    sums[3, j] += _cost(a - a3, b - b3, manhattan)
+            for i in range(height):
+                for j in range(width):
+                    out[top + i, first + j] = sums[i, j] if manhattan else np.sqrt(sums[i, j])
+
+
+@kernel
+def _cost(a: float, b: float, manhattan: bool) -> float:
+    return abs(a) + abs(b) if manhattan else a * a + b * b
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import arguments
+from ..core.blocks import compute_in_place
 from ..core.errors import InputError, listing, warn
 from ..core.progress import track
 from ..core.results import described
@@ -113,7 +114,7 @@ def _load(ds: xr.Dataset, records: list[Record]) -> tuple[xr.Dataset, list[xr.Da
         wanted["regime", i] = record.annual_cycle(record.values.astype(float, copy=False)).variable
         if record.element.is_rain:
             wanted["cycle", i] = record.annual_cycle(record.transformed).variable
-    loaded = xr.Dataset(wanted).compute()
+    loaded = xr.Dataset(compute_in_place(wanted))
     regimes = [loaded["regime", i] for i in range(len(records))]
     cycles = [loaded.get(("cycle", i), regime) for i, regime in enumerate(regimes)]
     return (
