@@ -30,8 +30,32 @@ def climate_zones():
     save("zones-medoids", zones.fda.plot("medoids"))
 
 
+def mountains():
+    print("\nRain over mountains (.orog)")
+    era, dem, gauges = map(xclimstat.tutorial.load, ("reanalysis", "terrain", "mountain_gauges"))
+    training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
+    fields = era.orog.prepare(dem)
+    fit = fields.orog.fit(training.isel(time=slice(180)), seed=0)
+    print(
+        f"  Fitted on half a year at {training.sizes['station']} gauges: rain falls {fit.tau.mean():.0f} s "
+        "after it forms."
+    )
+    later = fields.isel(time=slice(180, None))
+    scores = {
+        "reanalysis": xclimstat.verify(era.pr.sel(time=later.time), held_out),
+        "downscaled": xclimstat.verify(later.orog.predict(fit, 20, at=held_out, seed=0), held_out).compute(),
+    }
+    for name, score in scores.items():
+        print(f"  CRPS at other gauges on other days, {name}: {score.crps:.2f} mm")
+    rain = fields.sel(time=["2001-01-01"]).orog.predict(fit, 30, given=training, seed=0).compute()
+    save("orog", rain.orog.plot(fields, gauges), rain)
+    save("orog-fit", fit.orog.plot(), fit)
+    save("orog-scores", xclimstat.plot_scores(scores), scores["downscaled"])
+
+
 if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
     climate_zones()
+    mountains()
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")

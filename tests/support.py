@@ -50,3 +50,33 @@ def assert_calibrated(ranks, draws):
     for values in (uniform, abs(2 * uniform - 1)):  # the second sees a posterior that is too narrow or too wide
         p_values = kstest(values, "uniform", axis=0).pvalue
         assert p_values.min() > 0.01 / ranks.shape[1], p_values
+
+
+def steady_weather(u=10.0, v=0.0, rain=5.0, days=2, lon=(-5.0, 25.0), lat=(30.0, 60.0), temperature=10.0):
+    """A reanalysis that is the same everywhere, on one level."""
+    ones = xr.DataArray(
+        np.ones((days, 2, 2)), {"time": xr.date_range("2001", periods=days), "lat": list(lat), "lon": list(lon)}
+    )
+    values = {"u": (u, "m s-1"), "v": (v, "m s-1"), "t": (temperature, "degC"), "pr": (rain, "mm")}
+    ds = xr.Dataset({name: (ones * value).assign_attrs(units=units) for name, (value, units) in values.items()})
+    return ds.assign_coords(level=((), 850.0, {"units": "hPa"}))
+
+
+def flat_fields(source, large_scale, u, v, dx=4000.0, dy=5000.0):
+    """Prepared fields on a plain x-y grid, from arrays that broadcast to (time, y, x)."""
+    arrays = np.broadcast_arrays(source, large_scale, u, v)
+    steps, rows, columns = arrays[0].shape
+    units = {"source": "mm", "large_scale": "mm", "u": "m s-1", "v": "m s-1"}
+    time = xr.date_range("2001", periods=steps + 1).values
+    return xr.Dataset(
+        {
+            name: (("time", "y", "x"), np.array(array, float), {"units": units[name]})
+            for name, array in zip(units, arrays)
+        },
+        {
+            "time": time[:-1],
+            "time_bnds": (("time", "bnds"), np.c_[time[:-1], time[1:]]),
+            "y": ("y", dy * np.arange(rows), {"units": "m"}),
+            "x": ("x", dx * np.arange(columns), {"units": "m"}),
+        },
+    )

@@ -8,6 +8,7 @@ from . import tutorial
 from ._version import __version__
 from .core.errors import ConvergenceWarning, DataWarning, InputError
 from .fda import accessor as _fda  # noqa: F401
+from .orog import accessor as _orog  # noqa: F401
 from .verify import plot_scores, verify
 
 __all__ = ["ConvergenceWarning", "DataWarning", "InputError", "__version__", "plot_scores", "tutorial", "verify"]

@@ -59,7 +59,8 @@ def with_diagnostics(fit: xr.Dataset, parameters: Sequence[str]) -> xr.Dataset:
         )
         for function in (diagnostics.rhat, diagnostics.ess)
     )
-    return fit.assign(
+    # As coordinates, since ArviZ takes every data variable for a sample.
+    return fit.assign_coords(
         rhat=described(xr.DataArray(rhat), "rank-normalised split R-hat"),
         ess=described(xr.DataArray(ess), "bulk effective sample size"),
     ).assign_coords(parameter=("parameter", list(parameters), {"long_name": "sampled parameter"}))

@@ -6,7 +6,7 @@ import xarray as xr
 
 from . import variables
 from .errors import InputError, listing
-from .intervals import Intervals
+from .intervals import Intervals, bounds_name, find_time
 from .rain import read_rain
 from .space import Space, require_space
 
@@ -46,11 +46,23 @@ def without_extra_dims(array: xr.DataArray, kept: tuple[str, ...]) -> xr.DataArr
 
 
 def read_observed(
-    data: object, argument: str, variable: str | None = None, *, label: str | None = None, period: object = None
+    data: object,
+    argument: str,
+    variable: str | None = None,
+    *,
+    label: str | None = None,
+    period: object = None,
+    lone_period: object = None,
 ) -> Observed:
-    """``argument`` names the data in errors; ``<argument>_variable`` is the keyword that picks its variable."""
+    """``argument`` names the data in errors; ``<argument>_variable`` is the keyword that picks its variable.
+
+    ``lone_period`` is the period of a single stamp that has no bounds.
+    """
     ds = variables.as_dataset(data, argument)
     name = find_rain(ds, variable, f"{argument}_variable")
+    dim = find_time(ds[name])
+    if period is None and ds.sizes[dim] == 1 and bounds_name(ds, dim) is None:
+        period = lone_period
     depth, intervals = read_rain(ds, name, label=label, period=period)
     space = require_space(ds, ds[name])
     if not space.dims:

@@ -53,6 +53,9 @@ class Intervals:
     def __len__(self) -> int:
         return len(self.stamps)
 
+    def named(self, dim: str) -> "Intervals":
+        return replace(self, dim=dim)
+
     def coords(self) -> dict[str, xr.Variable]:
         """The time coordinate and its bounds, for a result."""
         bounds = f"{self.dim}_bnds"

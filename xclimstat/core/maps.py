@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .locating import locate
 from .space import Space, cell_edges, contiguous_longitudes
 
 
@@ -31,6 +32,35 @@ def map_positions(space: Space) -> tuple[np.ndarray, np.ndarray]:
 
 def _on_own_axes(space: Space) -> bool:
     return space.xy is not None and (space.lonlat is None or (space.is_grid and not space.is_lonlat_grid))
+
+
+def rain_style(most: float) -> dict[str, Any]:
+    """Colours for depths up to ``most``, on a root scale so that light rain shows."""
+    from matplotlib.colors import PowerNorm
+
+    return {"cmap": "YlGnBu", "norm": PowerNorm(0.5, 0, most if most > 0 else 1)}
+
+
+def draw_points(ax: Any, space: Space, points: Space, values: np.ndarray, **style: Any) -> None:
+    """Ringed dots for the known ``values`` at ``points``, on a map that `draw_map` made of ``space``."""
+    x, y = map_positions(space)
+    if space.is_grid:
+        located = locate(space, points)
+        cells, weights = located.corners()
+        x, y = (np.where(located.inside, (part.ravel()[cells] * weights).sum(axis=1), np.nan) for part in (x, y))
+    else:
+        x, y = map_positions(points)
+    known = np.isfinite(np.ravel(values) + np.ravel(x))
+    size = float(np.clip(5000 / max(known.sum(), 1), 6, 36))
+    ax.scatter(
+        np.ravel(x)[known],
+        np.ravel(y)[known],
+        size,
+        np.ravel(values)[known],
+        edgecolors="black",
+        linewidths=0.6,
+        **style,
+    )
 
 
 def draw_map(ax: Any, space: Space, values: np.ndarray, **style: Any) -> Any:

@@ -1,6 +1,5 @@
 """Pairing a forecast with observations, place by place and interval by interval."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def pair(
             depth.variable, intervals, seen.variable, seen_intervals, "the forecast and the observations"
         )
         truth = xr.Variable([intervals.dim if dim == seen_intervals.dim else dim for dim in truth.dims], truth.data)
-        coords = {intervals.dim: replace(common, dim=intervals.dim).coords()[intervals.dim]}
+        coords = {intervals.dim: common.named(intervals.dim).coords()[intervals.dim]}
     if space is not None and seen_space is not None:
         predicted = values_at(predicted, space, seen_space)
         coords |= seen_space.coords()
@@ -107,27 +106,34 @@ def _pair_leads(
     return predicted, totals.isel({seen_intervals.dim: index}), intervals, dict.fromkeys(valid.dims) | coords
 
 
-def values_at(values: xr.Variable, space: Space, places: Space) -> xr.Variable:
-    """``values`` on ``space``, brought to ``places``: the cell or station there, or the mean of finer cells."""
+def place_matrix(space: Space, places: Space) -> Any:
+    """Sparse (place, position) weights: the cell or station at each place, or the finer cells within it.
+
+    A place with nothing there has an empty row.
+    """
     from scipy import sparse
 
-    count, size = int(np.prod(places.shape)), int(np.prod(space.shape))
     cells = locate(places, space) if space.is_grid and places.is_grid else None
+    index = _cell_or_station(space, places)
     if cells is not None and cells.inside.sum() > 1.5 * len(np.unique(cells.cell[cells.inside])):
-        rows, columns = cells.cell[cells.inside], np.flatnonzero(cells.inside)
-        weights = space.cell_areas().ravel()[columns] * locate(space, places).inside[rows]
+        columns = np.flatnonzero(cells.inside & (index[cells.cell] >= 0))
+        rows, weights = cells.cell[columns], space.cell_areas().ravel()[columns]
     else:
-        index = _cell_or_station(space, places)
         rows = np.flatnonzero(index >= 0)
         columns, weights = index[rows], np.ones(len(rows))
-    matrix = sparse.csr_array((weights, (rows, columns)), (count, size))
-    unmatched = int(np.sum(matrix.sum(axis=1) == 0))
-    if unmatched == count:
+    if len(rows) == 0:
         raise InputError(
-            f"No observation lies where the forecast is: it has {extent(space)}, and they have {extent(places)}."
+            f"The places do not overlap: the rain has {extent(space)}, and the others have {extent(places)}."
         )
+    return sparse.csr_array((weights, (rows, columns)), (len(index), int(np.prod(space.shape))))
+
+
+def values_at(values: xr.Variable, space: Space, places: Space) -> xr.Variable:
+    """``values`` on ``space``, brought to ``places`` by `place_matrix`."""
+    matrix = place_matrix(space, places)
+    unmatched = int(np.sum(np.diff(matrix.indptr) == 0))
     if unmatched and not places.is_grid:
-        warn(f"{unmatched} of {count} observed stations lie where there is no forecast, and are not scored.")
+        warn(f"{unmatched} of {matrix.shape[0]} stations lie where there is no forecast, and are left out.")
     if is_lazy(values):
         values = values.chunk(dict.fromkeys(space.dims, -1))
     names = [f"_place_{i}" for i in range(len(places.dims))]

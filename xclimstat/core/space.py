@@ -13,6 +13,8 @@ from .units import conversion, dequantify, units_of
 from .variables import as_dataset, standard_name
 
 EARTH_RADIUS = 6_371_008.8  # m
+LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 
 # For each coordinate: standard names, CF units, and exact names. Guessing from parts of names takes
 # "latent" for latitude.
@@ -149,13 +151,10 @@ class Space:
         named = (self.lat_name, self.lon_name, self.y_name, self.x_name, self.mapping_name)
         own = [name for name, coord in self.ds.coords.items() if coord.dims and set(coord.dims) <= set(self.dims)]
         coords = {name: self.ds.variables[name].copy(deep=False) for name in (*own, *filter(None, named))}
-        for name, kind, units in (
-            (self.lat_name, "latitude", "degrees_north"),
-            (self.lon_name, "longitude", "degrees_east"),
-        ):
+        for name, marks in ((self.lat_name, LATITUDE), (self.lon_name, LONGITUDE)):
             if name is not None and not str(units_of(self.ds[name])).startswith("rad"):
                 coords[name] = dequantify(coords[name])
-                coords[name].attrs = {**coords[name].attrs, "standard_name": kind, "units": units}
+                coords[name].attrs = {**coords[name].attrs, **marks}
         return coords
 
     def cell_areas(self) -> np.ndarray:

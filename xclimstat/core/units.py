@@ -131,9 +131,11 @@ def magnitude(array: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(data if is_float else data.astype(float), coords=array.coords, dims=array.dims, name=array.name)
 
 
-def convert(array: xr.DataArray, target: str, kind: str, examples: tuple[str, ...] = ()) -> xr.DataArray:
+def convert(
+    array: xr.DataArray, target: str, kind: str, examples: tuple[str, ...] = (), water: bool = False
+) -> xr.DataArray:
     """``array`` in ``target`` units; ``kind`` names them in the error, as in "a temperature"."""
-    change = conversion(units_of(array) or "", target)
+    change = conversion(units_of(array) or "", target, water)
     if change is None:
         raise units_error(array, kind, examples or (target,))
     values = magnitude(array)

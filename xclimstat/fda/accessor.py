@@ -1,6 +1,5 @@
 """``Dataset.fda``. The modules that need SciPy, Numba or Matplotlib are imported when first called."""
 
-import inspect
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from ..core import arguments
-from ..core.accessor import Accessor
+from ..core.accessor import Accessor, routed
 from ..core.blocks import is_lazy
 from ..core.errors import InputError, listing
 from ..core.results import check_stored, finish, require_variables
@@ -59,16 +58,12 @@ class FdaAccessor(Accessor):
         >>> bool((zones.zone == daily.true_zone).all())
         True
         """
-        steps = {name: getattr(FdaAccessor, name) for name in ("monthly", "screen", "impute", "smooth", "cluster")}
-        keywords = {name: inspect.getfullargspec(step).kwonlyargs for name, step in steps.items()}
-        known = [keyword for names in keywords.values() for keyword in names]
-        if unknown := set(options) - set(known):
-            raise InputError(f"`zones` has no option {listing(sorted(unknown))}. It takes {listing(known, 40)}.")
+        steps: list[Any] = [getattr(FdaAccessor, name) for name in ("monthly", "screen", "impute", "smooth", "cluster")]
+        settings = routed("zones", options, *steps)
         names = [element.name for element in elements.choose_unambiguous(self._ds, variable)]
         ds = self._ds
-        for name, step in steps.items():
-            given = {key: options[key] for key in keywords[name] if key in options}
-            ds = step(FdaAccessor(ds), k if name == "cluster" else names, **given)
+        for step, first, keywords in zip(steps, [names] * 4 + [k], settings):
+            ds = step(FdaAccessor(ds), first, **keywords)
         return ds
 
     def monthly(

@@ -76,6 +76,14 @@ def inverse(upper: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def copy_scaled(source: np.ndarray, factor: float, target: np.ndarray) -> None:
+    """``target[:] = factor * source`` for contiguous arrays. Numba takes seconds to compile that line."""
+    values, out = source.ravel(), target.ravel()
+    for i in range(len(values)):
+        out[i] = factor * values[i]
+
+
+@kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """The sum of products of two contiguous arrays of one shape."""
     return np.dot(a.ravel(), b.ravel())

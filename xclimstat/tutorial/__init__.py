@@ -8,7 +8,13 @@ from ..core import arguments
 
 __all__ = ["load"]
 
-_SAMPLES = {"climate": ("_climate", "climate")}
+_SAMPLES = {
+    "climate": ("_climate", "climate"),
+    "reanalysis": ("_mountains", "reanalysis"),
+    "terrain": ("_mountains", "terrain"),
+    "mountain_gauges": ("_mountains", "gauges"),
+    **{name: ("_mountains", name) for name in ("ridge", "flipped_ridge", "hill", "ridges")},
+}
 
 
 def load(name: str, *, seed: int = 0) -> xr.Dataset:
@@ -19,6 +25,12 @@ def load(name: str, *, seed: int = 0) -> xr.Dataset:
     name
         ``"climate"``: daily ``tasmin``, ``tasmax`` and ``pr`` at 60 stations for 1991 to 2020, with gaps,
         outliers and the planted ``true_zone``.
+
+        ``"reanalysis"``, ``"terrain"`` and ``"mountain_gauges"``: a year of coarse daily weather, a mountain
+        range under it, and 40 gauges there.
+
+        ``"ridge"``, ``"flipped_ridge"``, ``"hill"`` and ``"ridges"``: the idealised terrains of Marson's section
+        3.1, placed under that reanalysis.
     seed
         The same seed gives the same values.
     """

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from ..core.rain import rain_attrs
+from ..core.space import LATITUDE, LONGITUDE
 
 _STATIONS_PER_ZONE = 15
 # Cold to warm and wet to dry: mountains, a plain, a coast and a dry south.
@@ -74,12 +75,12 @@ def climate(seed: int) -> xr.Dataset:
             "lon": (
                 "station",
                 varied("lon", 1.3).round(3),
-                {"standard_name": "longitude", "units": "degrees_east"},
+                LONGITUDE,
             ),
             "lat": (
                 "station",
                 varied("lat", 0.7).round(3),
-                {"standard_name": "latitude", "units": "degrees_north"},
+                LATITUDE,
             ),
             "elevation": (
                 "station",

@@ -1,0 +1,1 @@
+"""Internal: rain over mountains from reanalysis. The public face is ``Dataset.orog``."""

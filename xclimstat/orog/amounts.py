@@ -1,0 +1,141 @@
+"""Fitting the amounts model: the responses at the gauges, and their arrangement for the sampler."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+from ..core.errors import InputError
+from ..core.fits import Chains, with_diagnostics
+from ..core.gauges import Observed
+from ..core.locating import Plane
+from ..core.progress import track
+from ..stats.fields import canonical_order
+from . import amounts_sampler, fitting
+from .grid import Grid
+from .prepared import Prepared, Sampler, Step
+from .upwind import Advection
+
+_RUNG_RATIO = 2.0  # at most, between neighbouring delays of the ladder
+_MOST_SITES = 100  # in one step; the cost of a sweep grows with their square
+_MOST_VALUES = 500_000
+_LEAST_WET = 10
+ATTRS = {
+    "intercept": ("mean of the latent root of rain in mm when all else is zero", "1"),
+    "large_scale_weight": ("weight of the square root of large-scale rain", "1"),
+    "light_rain_weight": ("weight of the fourth root of large-scale rain", "1"),
+    "humidity_weight": ("weight of relative humidity", "1"),
+    "source_weight": ("weight of the signed root of the advected source", "1"),
+    "interaction_weight": ("weight of that root times the root of large-scale rain", "1"),
+    "tau": ("delay from condensation to rain", "s"),
+    "source_weight_sd": ("standard deviation of the source weight from step to step", "1"),
+    "residual_sd": ("standard deviation of the residual root of rain in mm", "1"),
+    "range": ("e-folding distance of the residual's correlation", "km"),
+    "nugget": ("share of the residual's variance that has no spatial correlation", "1"),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What `covariates` reads, and where: each sampler's places in turn, with None for every cell in working order."""
+
+    samplers: tuple[Sampler | None, ...]
+    delays: np.ndarray
+    uniform: bool
+
+
+def covariates(step: Step, grid: Grid, reading: Reading) -> np.ndarray:
+    """(2 + delay, site): the root of large-scale rain, humidity, and the signed root of the advected source."""
+
+    def read(field: np.ndarray) -> np.ndarray:
+        return np.concatenate([field.ravel() if sampler is None else sampler(field) for sampler in reading.samplers])
+
+    advection, source = Advection(grid, step.u, step.v, reading.uniform), step.source.astype(float)
+    root = np.sqrt(read(step.large_scale + 0 * (step.u + step.v)))
+    if reading.samplers[0] is None:  # a hole in the terrain has no rain of its own, though a gauge in it counts
+        root[: source.size][np.isnan(source).ravel()] = np.nan
+    rows = [root, 0 * root if step.humidity is None else read(step.humidity)]
+    for delay in reading.delays:
+        response = read(advection.solve(source, delay, tolerance=1e-4))
+        rows.append(np.copysign(np.sqrt(np.abs(response)), response))
+    return np.array(rows, np.float32)
+
+
+def ladder(low: float, high: float) -> np.ndarray:
+    return np.geomspace(low, high, 1 + max(1, int(np.ceil(np.log(high / low) / np.log(_RUNG_RATIO) - 1e-9))))
+
+
+def _grouped(values: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(step, row, site) as (group, row, site, step), with each group's distances.
+
+    A large network is dealt at random into groups, which take the steps in turn. That is the exact likelihood
+    of part of the data.
+    """
+    count, _, sites = values.shape
+    groups = -(-sites // _MOST_SITES)
+    dealt = np.resize(np.random.default_rng(0).permutation(sites), (groups, -(-sites // groups)))[:count]
+    groups = len(dealt)
+    padded = np.pad(values, [(0, -count % groups), (0, 0), (0, 0)])
+    padded[count:, 0] = np.nan
+    arranged = np.stack([padded[g::groups][..., members].transpose(1, 2, 0) for g, members in enumerate(dealt)])
+    return arranged, np.stack([cdist(points[members], points[members]) for members in dealt])
+
+
+def _sample(values: np.ndarray, points: np.ndarray, chains: Chains, stamp: int) -> np.ndarray:
+    """``values`` is (step, row, site), with the root of the observations and then the covariates as its rows."""
+    seen = ~np.isnan(values[:, 0]).all(axis=0)
+    if not seen.any():
+        return np.full((chains.chains, chains.draws, len(ATTRS)), np.nan)
+    arranged, distance = _grouped(values[..., seen], points[seen])
+    arrays = arranged[:, 0], arranged[:, 1:3], arranged[:, 3:], distance
+    return fitting.run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp)
+
+
+def fit(
+    fields: Prepared,
+    observed: Observed,
+    delays: tuple[float, float],
+    uniform: bool,
+    per_step: bool,
+    effort: fitting.Effort,
+    progress: bool,
+) -> xr.Dataset:
+    fields, depths, sampler = fitting.paired(fields, observed)
+    points = Plane.around(fields.space, observed.space).kilometres(observed.space)
+    sites = np.flatnonzero(~np.isnan(depths).all(axis=0))
+    sites = sites[canonical_order(points[sites])]
+    width = min(len(sites), _MOST_SITES)
+    if not per_step and len(depths) * width > _MOST_VALUES:
+        kept = np.linspace(0, len(depths) - 1, _MOST_VALUES // width).round().astype(int)
+        fields, depths = fields[kept], depths[kept]
+    rungs = ladder(*delays)
+    reading = Reading((sampler.only(sites),), rungs, uniform)
+    rows = fitting.computed(
+        fields.each_step(covariates, reading, (2 + len(rungs), len(sites)), progress=progress), "responses", progress
+    )
+    roots = np.where(np.isnan(rows).any(axis=1), np.nan, np.sqrt(depths[:, sites]))
+    if not per_step and np.sum(roots > 0) < _LEAST_WET:
+        raise InputError(
+            f"`observed` has {np.sum(roots > 0)} wet values where the fields have data, and a fit needs {_LEAST_WET}. "
+            "Use a longer record, or `downscale` with no observations."
+        )
+    values = np.concatenate([roots[:, None], np.nan_to_num(rows)], axis=1)
+    chains = effort.settled(width * (1 if per_step else len(values)), most_thin=6)
+
+    if per_step:
+        steps = track(range(len(values)), "time steps", progress)
+        draws = np.stack(
+            [_sample(values[[t]], points[sites], chains, fields.intervals.start[t]) for t in steps], axis=2
+        )
+    else:
+        draws = _sample(values, points[sites], chains, 0)
+    named = dict(zip(ATTRS, np.moveaxis(draws, -1, 0)))
+    named["tau"] = rungs[0] * (rungs[1] / rungs[0]) ** named["tau"]
+    if "humidity" not in fields.arrays:
+        del named["humidity_weight"]
+    result = with_diagnostics(
+        fitting.labelled(named, ATTRS, chains, fields.intervals if per_step else None), list(named)
+    )
+    result.attrs = {"tau_low": delays[0], "tau_high": delays[1], "steps_used": len(values), "sites_used": len(sites)}
+    return result

@@ -1,0 +1,145 @@
+"""What the two fits share: pairing fields with observations, and the layout of a fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.alignment import sum_into
+from ..core.blocks import is_lazy
+from ..core.calendars import duration_text
+from ..core.errors import InputError, warn
+from ..core.fits import Chains, pooled_draws
+from ..core.gauges import Observed
+from ..core.intervals import Intervals, read_intervals
+from ..core.progress import track
+from ..stats import streams
+from .prepared import Prepared, Sampler
+
+
+def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Variable, np.ndarray]:
+    """The observations as (time, site) on the steps of the fields that they cover, and those steps' indices."""
+    if observed.intervals.step > 1.15 * fields.intervals.step:
+        step = duration_text(observed.intervals.step)
+        raise InputError(
+            f"`{argument}` has steps of {step}, and the fields of {duration_text(fields.intervals.step)}. Prepare them "
+            f"with `freq={step!r}`, and `day_start=` if the gauges' day does not start at 00 UTC. If `{argument}` is a "
+            "selection of steps, give its own as the period."
+        )
+    return sum_into(observed.table(), observed.intervals, fields.intervals, f"`{argument}` and the fields")
+
+
+def sites_on_grid(sampler: Sampler, observed: Observed, argument: str) -> np.ndarray:
+    reaches = sampler.reaches
+    if not reaches.all() and not observed.space.is_grid:
+        warn(f"{np.sum(~reaches)} of {len(reaches)} stations of `{argument}` lie off the terrain, and are left out.")
+    return reaches
+
+
+def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, Sampler]:
+    """The steps that have observations, their (step, site) depths, and the reader of fields at those sites."""
+    sampler = Sampler.of(fields, observed.space)
+    table, steps = on_steps(observed, fields, "observed")
+    depths = np.where(sites_on_grid(sampler, observed, "observed"), table.values, np.nan)
+    has_data = ~np.isnan(depths).all(axis=1)
+    if not has_data.any():
+        raise InputError(f"`observed` is all missing where it meets the fields, from {fields.intervals[steps].extent}.")
+    return fields[steps[has_data]], depths[has_data], sampler
+
+
+def computed(array: Any, description: str, progress: bool) -> np.ndarray:
+    """Compute (time, ...) in some parts, so that the bar moves."""
+    if not is_lazy(array):
+        return array
+    parts = np.array_split(np.arange(array.numblocks[0]), max(1, min(10, array.numblocks[0] // 16)))
+    return np.concatenate(
+        [array.blocks[part[0] : part[-1] + 1].compute() for part in track(parts, description, progress)]
+    )
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The sampler's settings as the user gave them, with None for those left to the size of the problem."""
+
+    chains: int | None
+    draws: int
+    warmup: int | None
+    thin: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        self.settled(0, 1)  # so that a bad setting fails before the work
+
+    def settled(self, values: int, most_thin: int) -> Chains:
+        """Few values make a sweep cheap and the posterior awkward, so they get more sweeps."""
+        thin = int(np.clip(20_000 // max(values, 1), 1, most_thin)) if self.thin is None else self.thin
+        chains = (2 if values > 50_000 else 4) if self.chains is None else self.chains
+        return Chains(chains, self.draws, 100 * thin if self.warmup is None else self.warmup, thin, self.seed)
+
+
+def run_chains(
+    sample: Callable[..., np.ndarray], arrays: tuple[Any, ...], chains: Chains, purpose: str, stamp: int
+) -> np.ndarray:
+    """(chain, draw, parameter). The chains are Dask tasks, so they share the cores or the cluster."""
+    import dask
+
+    seeds = streams.kernel_seeds(chains.seed, purpose, stamp, np.arange(chains.chains))
+    shared = [dask.delayed(array, traverse=False, pure=False) for array in arrays]
+    options = {"warmup": chains.warmup, "thin": chains.thin, "draws": chains.draws}
+    return np.stack(dask.compute(*(dask.delayed(sample)(*shared, seed, **options) for seed in seeds)))
+
+
+def labelled(
+    draws: dict[str, np.ndarray], attrs: dict[str, tuple[str, str]], chains: Chains, steps: Intervals | None
+) -> xr.Dataset:
+    """Draws on (chain, draw), with time last if each step has its own."""
+    dims = ("chain", "draw", *(() if steps is None else (steps.dim,)))
+    return xr.Dataset(
+        {
+            name: (dims, values, {"long_name": attrs[name][0], "units": attrs[name][1]})
+            for name, values in draws.items()
+        },
+        {**chains.coords(), **({} if steps is None else steps.coords())},
+    )
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A fit's draws for the steps of some fields, as (step, draw, parameter); a pooled fit has one row."""
+
+    names: tuple[str, ...]
+    draws: np.ndarray
+    rows: np.ndarray  # of each step of the fields
+
+    def column(self, name: str) -> np.ndarray:
+        return self.draws[..., self.names.index(name)]
+
+
+def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) -> Posterior:
+    step, own = fields.intervals.step, int(fit.attrs["step_seconds"]) * 10**6
+    if abs(step - own) > 0.11 * own:
+        raise InputError(
+            f"The fit is for steps of {duration_text(own)}, and the fields have {duration_text(step)}. Prepare "
+            "them with "
+            f"`freq={duration_text(own)!r}`, or fit again."
+        )
+    fitted, found = (ds.attrs.get("prepare_smoothing") for ds in (fit, fields.ds))
+    if fitted and found and fitted != found:
+        warn(
+            f"The fit was made with smoothing {fitted}, and these fields with {found}, so its weights may not "
+            "suit them."
+        )
+    draws = np.stack(list(pooled_draws(fit, names).values()), axis=-1)
+    if draws.ndim == 2:
+        return Posterior(names, draws[None], np.zeros(len(fields.intervals), int))
+    fitted_steps = read_intervals(fit, str(fit[names[0]].transpose("chain", "draw", ...).dims[2]))
+    rows = np.searchsorted(fitted_steps.start, fields.intervals.start).clip(max=len(fitted_steps) - 1)
+    if np.any(absent := fitted_steps.start[rows] != fields.intervals.start):
+        raise InputError(
+            f"The fit is of single steps from {fitted_steps.extent}, and has none for "
+            f"{fields.intervals[absent][:1].extent}. Select its steps with `fields.sel(time=fit.time)`, or fit "
+            "with `per_step=False`."
+        )
+    return Posterior(names, draws.swapaxes(0, 1), rows)

@@ -1,0 +1,128 @@
+"""The figures of ``.orog``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.alignment import sum_into
+from ..core.errors import InputError, listing
+from ..core.fits import plot_traces
+from ..core.gauges import read_observed
+from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.maps import draw_map, draw_points, map_positions, pyplot, rain_style
+from ..core.space import Space, require_space
+
+_LOOKED_AT = 31  # steps among which the wettest is sought
+_ARROWS = 12  # along each side
+
+
+def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) -> Any:
+    if "search_tau" in ds.dims:
+        return _search(ds)
+    if "chain" in ds.dims:
+        return plot_traces(ds)
+    rain = ds if "precip" in ds else None
+    fields = ds if rain is None and "source" in ds else fields
+    if rain is None and fields is None:
+        raise InputError(
+            f"`.orog.plot` draws a result of `prepare`, `fit` or `predict`; this has {listing(ds.data_vars)}."
+        )
+    step = _chosen_step(ds, fields, time)
+    panels = _panels(*(None if data is None else _at_step(data, step) for data in (rain, fields)))
+    gauges = None if observed is None else _gauges(observed, step)
+
+    depths = [
+        np.nanquantile(values, 0.999) for _, _, values, kind in panels if kind == "rain" and np.isfinite(values).any()
+    ]
+    styles = {"rain": (rain_style(max(depths, default=1)), "mm"), "terrain": ({"cmap": "copper_r", "vmin": 0}, "m")}
+    columns = 2 if len(panels) == 4 else len(panels)
+    figure, axes = pyplot().subplots(
+        len(panels) // columns,
+        columns,
+        figsize=(5.4 * columns, 3.9 * len(panels) // columns + 0.5),
+        squeeze=False,
+        layout="constrained",
+    )
+    for ax, (title, space, values, kind) in zip(axes.flat, panels):
+        limit = np.nanquantile(np.abs(values), 0.99) if kind == "source" and np.isfinite(values).any() else 1
+        style, units = styles.get(kind, ({"cmap": "BrBG", "vmin": -limit, "vmax": limit}, "mm"))
+        figure.colorbar(draw_map(ax, space, values, **style), ax=ax, label=units, shrink=0.8)
+        ax.set_title(title)
+        if kind == "terrain" and fields is not None:
+            _wind(ax, space, _at_step(fields, step))
+        if kind == "rain" and gauges is not None:
+            draw_points(ax, space, *gauges, **style)
+    figure.suptitle(step.extent + ("; dots are gauges" if gauges else ""))
+    return figure
+
+
+def _chosen_step(ds: xr.Dataset, fields: xr.Dataset | None, time: Any) -> Intervals:
+    dim = find_time(ds)
+    if time is not None:
+        try:
+            ds = ds.sel({dim: np.ravel(ds[dim].sel({dim: time}).values)})
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"`time={time!r}` is not among the steps, which run from {read_intervals(ds, dim).extent}."
+            ) from error
+    first = ds.isel({dim: slice(_LOOKED_AT)})
+    rain = first["large_scale"] if "large_scale" in first else first["precip"].isel(member=0, missing_dims="ignore")
+    wettest = int(rain.mean([d for d in rain.dims if d != dim]).fillna(-1).values.argmax())
+    return read_intervals(first, dim)[wettest : wettest + 1]
+
+
+def _at_step(ds: xr.Dataset, step: Intervals) -> xr.Dataset:
+    dim = find_time(ds)
+    found = np.flatnonzero(read_intervals(ds, dim).start == step.start[0])
+    if not found.size:
+        raise InputError(f"`fields` has no step for {step.extent}. Pass those that the rain was predicted from.")
+    return ds.isel({dim: found[0]})
+
+
+def _panels(rain: xr.Dataset | None, fields: xr.Dataset | None) -> list[tuple[str, Space, np.ndarray, str]]:
+    def panel(title: str, ds: xr.Dataset, array: xr.DataArray, kind: str) -> tuple[str, Space, np.ndarray, str]:
+        space = require_space(ds, array)
+        return title, space, array.transpose(*space.dims).values, kind
+
+    panels = []
+    if fields is not None:
+        panels.append(panel("Reanalysis rain", fields, fields["large_scale"], "rain"))
+    land = fields if fields is not None else rain
+    if land is not None and "elevation" in land.data_vars:
+        panels.append(
+            panel("Terrain" + (" and wind" if fields is not None else ""), land, land["elevation"], "terrain")
+        )
+    if rain is None:
+        assert fields is not None
+        return [*panels, panel("Source of condensation", fields, fields["source"], "source")]
+    precip = rain["precip"].compute()
+    if "member" not in precip.dims:
+        return [*panels, panel("Downscaled rain", rain, precip, "rain")]
+    mean = panel(f"Downscaled rain: mean of {precip.sizes['member']} members", rain, precip.mean("member"), "rain")
+    return [*panels, mean, panel("One member", rain, precip.isel(member=0), "rain")]
+
+
+def _gauges(observed: Any, step: Intervals) -> tuple[Space, np.ndarray]:
+    seen = read_observed(observed, "observed")
+    return seen.space, sum_into(seen.table(), seen.intervals, step, "`observed` and the step drawn")[0].values[0]
+
+
+def _wind(ax: Any, space: Space, fields: xr.Dataset) -> None:
+    thinned = tuple(slice(size // (2 * _ARROWS), None, max(1, size // _ARROWS)) for size in space.shape)
+    u, v = (fields[name].transpose(*space.dims).values[thinned] for name in ("u", "v"))
+    arrows = ax.quiver(*(part[thinned] for part in map_positions(space)), u, v, color="#08306b", pivot="middle")
+    ax.quiverkey(arrows, 0.88, 1.03, 10, "10 m/s", labelpos="E", fontproperties={"size": "small"})
+
+
+def _search(fit: xr.Dataset) -> Any:
+    name = "cost" if "cost" in fit else "accuracy"
+    scores = fit[name].mean([dim for dim in fit[name].dims if not str(dim).startswith("search_")])
+    figure, ax = pyplot().subplots(figsize=(7, 5), layout="constrained")
+    mesh = ax.pcolormesh(
+        fit["search_tau"], fit["search_weight"], scores.T, cmap="viridis_r" if name == "cost" else "viridis"
+    )
+    ax.plot(fit["tau"].values.ravel(), fit["large_scale_weight"].values.ravel(), "rx", markersize=10, clip_on=False)
+    ax.set(title="Grid search; the cross is the best", xlabel="τ (s)", ylabel="weight of large-scale rain")
+    figure.colorbar(mesh, label=name)
+    return figure

@@ -1,0 +1,191 @@
+"""Reading the result of ``prepare``, or a Dataset made like it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..core.alignment import take
+from ..core.blocks import load_small
+from ..core.calendars import SECOND, duration_text
+from ..core.errors import InputError, listing, warn
+from ..core.gauges import Observed, read_observed, without_extra_dims
+from ..core.intervals import Intervals
+from ..core.matching import place_matrix
+from ..core.rain import rain_attrs, read_rain
+from ..core.space import Space, require_space
+from ..core.stepwise import by_members, by_steps
+from ..core.units import conversion, convert, units_of
+from .grid import Grid, read_grid
+
+
+class Step(NamedTuple):
+    """One time step in working order: mm for the step, m/s, and a fraction."""
+
+    stamp: int
+    seconds: float
+    source: np.ndarray
+    large_scale: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+    humidity: np.ndarray | None = None
+
+    @property
+    def is_missing(self) -> np.ndarray:
+        return np.isnan(self.source + self.large_scale + self.u + self.v)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    ds: xr.Dataset
+    intervals: Intervals
+    space: Space
+    grid: Grid
+    arrays: dict[str, xr.Variable]  # each (time, y, x) as stored
+
+    def __getitem__(self, index: np.ndarray) -> "Prepared":
+        arrays = {name: take(array, self.intervals.dim, index) for name, array in self.arrays.items()}
+        return replace(self, intervals=self.intervals[index], arrays=arrays)
+
+    def without_humidity(self) -> "Prepared":
+        return replace(self, arrays={name: array for name, array in self.arrays.items() if name != "humidity"})
+
+    def elevation(self) -> np.ndarray:
+        """In metres, in working order."""
+        if "elevation" not in self.ds.variables:
+            raise InputError("The fields lack `elevation`. Pass the whole result of `orog.prepare`.")
+        height = convert(self.ds["elevation"], "m", "a height")
+        return self.grid.ordered(load_small(without_extra_dims(height, self.space.dims)).astype(float))
+
+    def observed(self, data: object, argument: str, variable: str | None, label: str | None, period: Any) -> Observed:
+        """Observations to go with these fields. A lone stamp lasts as long as their steps."""
+        return read_observed(
+            data, argument, variable, label=label, period=period, lone_period=duration_text(self.intervals.step)
+        )
+
+    def sampler_at(self, at: Space) -> "Sampler":
+        sampler = Sampler.of(self, at)
+        if not at.is_grid and not sampler.reaches.all():
+            warn(
+                f"{np.sum(~sampler.reaches)} of {len(sampler.reaches)} places of `at` lie off the terrain, and get NaN."
+            )
+        return sampler
+
+    def _job(self, function: Callable[..., np.ndarray], setting: Any) -> tuple["_Job", list[Any]]:
+        timing = np.stack([self.intervals.start, self.intervals.lengths], axis=1)
+        job = _Job(function, self.grid.without_axes(), setting, len(self.arrays))
+        return job, [timing, *(array.data for array in self.arrays.values())]
+
+    def each_step(
+        self,
+        function: Callable[..., np.ndarray],
+        setting: Any,
+        shape: tuple[int, ...],
+        dtype: Any = np.float32,
+        *,
+        progress: bool,
+    ) -> Any:
+        """``function(step, grid, setting)`` for each time step, giving (time, *shape)."""
+        return by_steps(_run, *self._job(function, setting), shape, dtype, progress=progress)
+
+    def each_member(
+        self,
+        function: Callable[..., np.ndarray],
+        setting: Any,
+        rows: np.ndarray,
+        members: int,
+        shape: tuple[int, ...],
+        progress: bool,
+    ) -> Any:
+        """``function(step, grid, setting, row, range of members)``, giving (time, member, *shape)."""
+        job, arrays = self._job(function, setting)
+        return by_members(_run_members, job, [*arrays, rows], members, shape, progress=progress)
+
+    def rain(self, values: Any, long_name: str, places: Space | None = None, **others: Any) -> xr.Dataset:
+        """Label (time, [member,] *space) depths as ``precip``, in the order of the input's dimensions."""
+        space, dim = places or self.space, self.intervals.dim
+        dims = (dim, *["member"] * (values.ndim - 1 - len(space.dims)), *space.dims)
+        data = {"precip": (values, rain_attrs(long_name, dim)), **others}
+        result = xr.Dataset(
+            {name: (dims, *pair) for name, pair in data.items()}, {**space.coords(), **self.intervals.coords()}
+        )
+        if places is not None:
+            return result.transpose("member", ..., missing_dims="ignore")
+        if "elevation" in self.ds.data_vars:
+            result["elevation"] = self.ds.variables["elevation"]
+        return result.transpose("member", *self.ds["source"].dims, ..., missing_dims="ignore")
+
+
+@dataclass(frozen=True)
+class _Job:
+    function: Callable[..., np.ndarray]
+    grid: Grid
+    setting: Any
+    fields: int
+
+
+def _run(job: _Job, timing: np.ndarray, *blocks: np.ndarray, extra: tuple[Any, ...] = ()) -> np.ndarray:
+    results = []
+    for (stamp, length), *rows in zip(timing, *blocks):
+        source, *others = map(job.grid.ordered, rows[: job.fields])
+        step = Step(int(stamp), length / SECOND, source, *others)
+        results.append(job.function(step, job.grid, job.setting, *rows[job.fields :], *extra))
+    return results[0][None] if len(results) == 1 else np.stack(results)
+
+
+def _run_members(job: _Job, members: range, *blocks: np.ndarray) -> np.ndarray:
+    return _run(job, *blocks, extra=(members,))
+
+
+def read_prepared(ds: xr.Dataset) -> Prepared:
+    if lacking := [name for name in ("source", "large_scale", "u", "v") if name not in ds]:
+        raise InputError(
+            f"The Dataset lacks {listing(lacking)}. Call `.orog.prepare(dem)` first, or `.orog.downscale(dem)`."
+        )
+    large_scale, intervals = read_rain(ds, "large_scale")
+    space = require_space(ds, ds["source"])
+    if conversion(units_of(ds["source"]) or "", "mm/s", water=True):
+        source = convert(ds["source"], "mm/s", "a rate", water=True) * xr.Variable(
+            intervals.dim, intervals.lengths / SECOND
+        )
+    else:
+        source = convert(ds["source"], "mm", "a depth or a rate of water", ("mm", "kg m-2 s-1"), water=True)
+    arrays = {"source": source, "large_scale": large_scale}
+    arrays |= {name: convert(ds[name], "m/s", "a speed", ("m s-1",)) for name in ("u", "v")}
+    if "humidity" in ds:
+        arrays["humidity"] = convert(ds["humidity"], "1", "a relative humidity", ("1", "%"))
+    sizes = {dim: ds.sizes[dim] for dim in (intervals.dim, *space.dims)}
+    fields = {
+        name: without_extra_dims(array, tuple(d for d in sizes if d in array.dims)).variable.set_dims(sizes)
+        for name, array in arrays.items()
+    }
+    return Prepared(ds, intervals, space, read_grid(space, "The fields"), fields)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Reads fields at places: the cell that holds a station, or the mean of the cells within a larger one."""
+
+    cells: np.ndarray  # flat, in working order
+    matrix: Any  # (place, cell)
+
+    @classmethod
+    def of(cls, fields: Prepared, places: Space) -> "Sampler":
+        matrix = place_matrix(fields.space, places).tocsc()
+        stored = fields.grid.ordered(np.arange(matrix.shape[1]).reshape(fields.grid.shape)).ravel()
+        cells = np.flatnonzero(np.diff(matrix.indptr)[stored])
+        return cls(cells, matrix[:, stored[cells]].tocsr())
+
+    @property
+    def reaches(self) -> np.ndarray:
+        return np.diff(self.matrix.indptr) > 0
+
+    def only(self, places: np.ndarray) -> "Sampler":
+        return Sampler(self.cells, self.matrix[places])
+
+    def __call__(self, field: np.ndarray) -> np.ndarray:
+        values = field[np.divmod(self.cells, field.shape[1])].astype(float)
+        known, total = (self.matrix @ np.stack([values == values, np.where(values == values, values, 0)], axis=1)).T
+        return total / np.where(known > 0, known, np.nan)

@@ -1,0 +1,355 @@
+"""Reading a reanalysis as downloaded: each quantity as one field on its own grid, for each step of the rain."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import variables
+from ..core.alignment import membership, regular_intervals, sum_groups, take
+from ..core.blocks import is_lazy, load_small
+from ..core.calendars import DAY, duration_text
+from ..core.errors import InputError, listing, warn
+from ..core.gauges import without_extra_dims
+from ..core.intervals import Intervals, find_time, read_intervals, time_dims
+from ..core.rain import read_rain
+from ..core.space import Space, require_space
+from ..core.temperature import read_temperature
+from ..core.units import convert, quantity, units_of
+from ..core.variables import Role
+from . import atmosphere
+from .grid import read_grid
+
+_ALONG_X, _ALONG_Y = ("x_wind", "grid_eastward_wind"), ("y_wind", "grid_northward_wind")
+_ROLES = {
+    "u": Role(
+        "eastward wind", ("eastward_wind", "geostrophic_eastward_wind", *_ALONG_X), ("u", "ua", "uwnd", "u10", "uas")
+    ),
+    "v": Role(
+        "northward wind", ("northward_wind", "geostrophic_northward_wind", *_ALONG_Y), ("v", "va", "vwnd", "v10", "vas")
+    ),
+    "t": Role("temperature aloft", ("air_temperature",), ("t", "ta", "air")),
+    "t2m": variables.MEAN_TEMPERATURE,
+    "r": Role("relative humidity", ("relative_humidity",), ("r", "hur", "rhum", "rh")),
+    "q": Role("specific humidity", ("specific_humidity",), ("q", "hus", "shum")),
+}
+_STRATIFORM = Role(
+    "large-scale rain",
+    (
+        "lwe_thickness_of_stratiform_precipitation_amount",
+        "stratiform_precipitation_flux",
+        "stratiform_precipitation_amount",
+    ),
+    ("lsp", "mlspr", "avg_lsprate"),
+)
+_LEVEL_NAMES = ("level", "lev", "plev", "pressure_level", "isobaricinhpa", "pressure")
+_AT_SURFACE = ("t2m", "2t", "tas", "u10", "v10", "uas", "vas", "hurs", "huss")
+_COLDEST_ALOFT = -130.0
+
+
+@dataclass(frozen=True)
+class Coarse:
+    values: xr.Variable  # (time, y, x)
+    space: Space
+
+
+@dataclass(frozen=True)
+class Weather:
+    """On the steps of ``intervals``: rain in mm, wind in m/s, (Γm/γ) ρ_sat in kg/m³, and humidity as a fraction."""
+
+    intervals: Intervals
+    rain: Coarse
+    east: Coarse
+    north: Coarse
+    saturation: Coarse
+    lapse_ratio: Coarse | None
+    humidity: Coarse | None
+
+
+def read_weather(
+    ds: xr.Dataset, names: Mapping[str, str], layer: Any, freq: Any, day_start: Any, **reading: Any
+) -> Weather:
+    if unknown := set(names) - {"large_scale", *_ROLES}:
+        raise InputError(f"`variables` has the keys {listing(unknown)}. It takes {listing(['large_scale', *_ROLES])}.")
+    ds = _without_expver(ds)
+    rain, steps = _read_large_scale(ds, names.get("large_scale"), **reading)
+    groups, intervals = _aggregation(steps, freq, day_start)
+    reader = _Reader(ds, names, _layer(layer), steps, groups, intervals)
+    rain = replace(rain, values=sum_groups(rain.values, steps.dim, groups, len(intervals)))
+    return Weather(intervals, rain, *reader.wind(), *reader.moisture(), reader.humidity())
+
+
+def rain_step(ds: xr.Dataset, names: Mapping[str, str], **reading: Any) -> int:
+    """How long a rain value lasts. Any warning is left to `read_weather`."""
+    with warnings.catch_warnings(action="ignore"):
+        return _read_large_scale(_without_expver(ds), names.get("large_scale"), **reading)[1].step
+
+
+def _without_expver(ds: xr.Dataset) -> xr.Dataset:
+    """A file that mixes ERA5 with its preliminary release has each time under one ``expver`` only."""
+    if "expver" not in ds.dims:
+        return ds
+    versions = ds.sortby("expver")
+    combined = ds.drop_dims("expver")
+    for name, array in versions.data_vars.items():
+        if "expver" in array.dims:
+            merged = array.isel(expver=0, drop=True)
+            for other in range(1, array.sizes["expver"]):
+                merged = merged.fillna(array.isel(expver=other, drop=True))
+            combined[name] = merged.assign_attrs(array.attrs)
+    return combined
+
+
+def _read_large_scale(ds: xr.Dataset, name: str | None, **reading: Any) -> tuple[Coarse, Intervals]:
+    argument = "variables['large_scale']"
+    name = (
+        name
+        or variables.find_optional(ds, _STRATIFORM, argument)
+        or variables.find_optional(ds, variables.RAIN, argument)
+    )
+    if name is None:
+        raise variables.not_found(ds, [_STRATIFORM, variables.RAIN], argument)
+    ds = _on_own_stamps(ds, variables.require(ds, name, argument), must_look=reading["period"] is not None)
+    depth, intervals = read_rain(ds, name, **reading)
+    space = _grid_of(ds, name)
+    return Coarse(without_extra_dims(depth, (intervals.dim, *space.dims)).variable, space), intervals
+
+
+def _on_own_stamps(ds: xr.Dataset, name: str, must_look: bool) -> xr.Dataset:
+    """Merging daily rain with 6-hourly winds pads the rain with empty steps, which would halve its period."""
+    dim = find_time(ds[name])
+    if is_lazy(ds[name]) and not must_look:
+        return ds
+    head = ds[name].variable.isel({dim: slice(100)})
+    empty = load_small(head.isnull().all([d for d in head.dims if d != dim]))
+    present = np.flatnonzero(~empty)
+    gaps = np.unique(np.diff(present))
+    is_regular = len(present) > 2 and len(gaps) == 1 and gaps[0] > 1
+    if not is_regular:
+        return ds
+    stamps = ds.indexes[dim]
+    spacing = stamps[present[1]] - stamps[present[0]]
+    return ds.isel({dim: np.flatnonzero(np.asarray((stamps - stamps[present[0]]) % spacing == 0 * spacing))})
+
+
+def _grid_of(ds: xr.Dataset, name: str) -> Space:
+    space = require_space(ds, ds[name])
+    if not space.is_grid:
+        raise InputError(
+            f"`{name}` lies on {listing(ds[name].dims)}, which is no grid. Select cells with lists or slices, and "
+            "download ECMWF data on a regular latitude-longitude grid."
+        )
+    return space
+
+
+def _aggregation(steps: Intervals, freq: Any, day_start: Any) -> tuple[np.ndarray, Intervals]:
+    """The output step of each input step (-1 for none), and the output's intervals."""
+    if freq is None:
+        if day_start is not None:
+            raise InputError("`day_start` needs `freq`, as in `freq='1 day', day_start='7 h'`.")
+        return np.arange(len(steps)), steps
+    target = regular_intervals(steps, freq, day_start)
+    index, covered = membership(steps, target, "the reanalysis's rain and `freq`")
+    if not covered.any():
+        raise InputError(
+            f"The reanalysis's rain covers no whole step of `freq={freq!r}`: each value lasts "
+            f"{duration_text(steps.step)}, from {steps.extent}. Download every step."
+        )
+    return np.where(covered[index], np.cumsum(covered)[index] - 1, -1), target[covered]
+
+
+def _layer(layer: Any) -> tuple[float, float]:
+    ends = [layer] if isinstance(layer, str) or not np.iterable(layer) else list(layer)
+    pressures = [quantity("layer", end, "Pa", "850 hPa") for end in ends]
+    if not 1 <= len(pressures) <= 2:
+        raise InputError(f"`layer` must be one pressure or two, as in ('850 hPa', '700 hPa'); got {layer!r}.")
+    return min(pressures), max(pressures)
+
+
+def _level_name(array: xr.DataArray) -> str | None:
+    for name, coord in array.coords.items():
+        is_pressure = coord.attrs.get("standard_name") == "air_pressure" or str(name).lower() in _LEVEL_NAMES
+        # Merging hands a scalar level to the surface variables too.
+        if is_pressure and (coord.ndim == 1 or (coord.ndim == 0 and str(array.name).lower() not in _AT_SURFACE)):
+            return str(name)
+    return None
+
+
+@dataclass(frozen=True)
+class _Reader:
+    ds: xr.Dataset
+    names: Mapping[str, str]
+    layer: tuple[float, float]
+    steps: Intervals  # of the rain as it came
+    groups: np.ndarray
+    intervals: Intervals  # of the result
+
+    def find(self, key: str, aloft: bool) -> xr.DataArray | None:
+        argument = f"variables[{key!r}]"
+        if key in self.names:
+            return self.ds[variables.require(self.ds, self.names[key], argument)]
+        among = [
+            name for name, array in self.ds.data_vars.items() if time_dims(array) and bool(_level_name(array)) == aloft
+        ]
+        name = variables.find_optional(self.ds, _ROLES[key], argument, among)
+        return None if name is None else self.ds[name]
+
+    def pressures(self, array: xr.DataArray) -> np.ndarray:
+        """Of the levels; empty if there are none."""
+        level = _level_name(array)
+        return (
+            np.zeros(0)
+            if level is None
+            else np.ravel(load_small(convert(array[level], "Pa", "a pressure", ("hPa", "Pa"))))
+        )
+
+    def in_layer(self, pressures: np.ndarray) -> np.ndarray:
+        """The levels within the layer, or else the nearest."""
+        outside = np.maximum(self.layer[0] - pressures, pressures - self.layer[1]).clip(1)
+        return np.flatnonzero(outside == outside.min())
+
+    def at_levels(self, values: xr.DataArray, index: Any) -> xr.DataArray:
+        level = _level_name(values)
+        if level is None or values[level].ndim == 0:
+            return values
+        dim = values[level].dims[0]
+        chosen = values.isel({dim: np.ravel(index)})
+        count = chosen.notnull().sum(dim)  # CMIP masks levels below the ground
+        return (chosen.sum(dim) / count.where(count > 0)).rename(values.name)
+
+    def layer_mean(self, values: xr.DataArray) -> xr.DataArray:
+        pressures = self.pressures(values)
+        return self.at_levels(values, self.in_layer(pressures)) if pressures.size else values
+
+    def coarse(self, values: xr.DataArray, name: Any) -> Coarse:
+        """Averaged over each step of the result."""
+        dim, space = find_time(values), _grid_of(self.ds, name)
+        series = without_extra_dims(values.rename(name), (dim, *space.dims)).variable
+        first, stop = self._stamps_of_each_step(dim, name)
+        lengths = (stop - first) * (self.groups >= 0)
+        index = np.repeat(first - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+        chosen, groups, count = take(series, dim, index), np.repeat(self.groups, lengths), len(self.intervals)
+        if not np.array_equal(groups, np.arange(count)):
+            known = sum_groups(chosen.notnull(), dim, groups, count)
+            chosen = sum_groups(chosen.fillna(0), dim, groups, count) / known.where(known > 0)
+        return Coarse(chosen, space)
+
+    def _stamps_of_each_step(self, dim: str, name: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The range of stamps within each step of the rain, or else the one that stands for it."""
+        steps, single = self.steps, self.ds.sizes[dim] == 1
+        own = read_intervals(self.ds, dim, instants=True, period=f"{steps.step} us" if single else None)
+        if own.calendar.family != steps.calendar.family:
+            raise InputError(
+                f"`{name}` and the rain have different calendars. Bring them to one with `convert_calendar`."
+            )
+        times = own.middle if own.from_bounds else own.stamps
+        side: Any = "right" if np.array_equal(steps.stamps, steps.end) and own.step < 28 * DAY else "left"
+        if own.step >= DAY > steps.step:  # daily means under sub-daily rain
+            first = stop = np.zeros(len(steps), int)
+            times = own.middle
+        else:
+            first, stop = np.searchsorted(times, steps.start, side), np.searchsorted(times, steps.end, side)
+        nearest = np.searchsorted((times[1:] + times[:-1]) // 2, steps.middle)
+        stands_in = (first == stop) & (np.abs(times[nearest] - steps.middle) <= own.step)
+        first, stop = np.where(stands_in, nearest, first), np.where(stands_in, nearest + 1, stop)
+        if np.all(first == stop):
+            raise InputError(f"`{name}` runs from {own.extent} and the rain from {steps.extent}: they do not overlap.")
+        return first, stop
+
+    def wind(self) -> tuple[Coarse, Coarse]:
+        parts = []
+        for key in ("u", "v"):
+            found = [array for aloft in (True, False) if (array := self.find(key, aloft)) is not None]
+            if not found:
+                raise variables.not_found(self.ds, [_ROLES[key]], f"variables[{key!r}]")
+            speed = convert(found[0], "m/s", "a speed", ("m s-1", "knots"))
+            parts.append(self.coarse(self.layer_mean(speed), found[0].name))
+        self._warn_of_levels(self.pressures(found[0]))
+        east, north = parts
+        is_along_grid = variables.standard_name(found[0]) in _ALONG_Y
+        if is_along_grid and (grid := read_grid(east.space, "The reanalysis")).axes is not None:
+            axes = grid.stored(np.moveaxis(grid.axes, (2, 3), (0, 1)))
+            turned = (east.values * a + north.values * b for a, b in axes)
+            east, north = (Coarse(values, east.space) for values in turned)
+        return east, north
+
+    def _warn_of_levels(self, pressures: np.ndarray) -> None:
+        layer = f"{self.layer[1] / 100:g} to {self.layer[0] / 100:g} hPa"
+        if pressures.size == 0:
+            warn(
+                f"The wind has no pressure level, and stands in for the mean over {layer}. Wind at 10 m is too "
+                "weak for that."
+            )
+            return
+        used = pressures[self.in_layer(pressures)]
+        if abs(used.min() - self.layer[0]) > 3000 or abs(used.max() - self.layer[1]) > 3000:
+            levels = ", ".join(f"{pressure / 100:g}" for pressure in used)
+            warn(
+                f"The wind at {levels} hPa stands in for the mean over {layer}. Set `layer=` to say that this is meant."
+            )
+
+    def _aloft(self) -> xr.DataArray | None:
+        array = self.find("t", aloft=True)
+        return None if array is None else read_temperature(array, _COLDEST_ALOFT)
+
+    def moisture(self) -> tuple[Coarse, Coarse | None]:
+        """ρ_sat, and Γm/γ if there is a profile."""
+        surface, aloft = self.find("t2m", aloft=False), self._aloft()
+        pressures = np.zeros(0) if aloft is None else self.pressures(aloft)
+        if surface is not None:
+            lowest = read_temperature(surface)
+        elif aloft is not None:
+            lowest = self.at_levels(aloft, pressures.argmax()) if pressures.size else aloft
+            for level in np.argsort(-pressures)[1:][np.sort(-pressures)[1:] <= -self.layer[0]]:
+                lowest = lowest.fillna(self.at_levels(aloft, level))
+        else:
+            raise variables.not_found(self.ds, [_ROLES["t2m"], _ROLES["t"]], "variables['t2m']")
+        saturation = self.coarse(atmosphere.saturation_density(lowest), lowest.name)
+        if aloft is None or pressures.size < 2:
+            return saturation, None
+        levels = self.in_layer(pressures)
+        if len(levels) < 2:
+            levels = np.argsort(np.abs(pressures - np.mean(self.layer)), kind="stable")[:2]
+        top, bottom = levels[np.argsort(pressures[levels])[[0, -1]]]
+        ratio = atmosphere.lapse_ratio(
+            self.at_levels(aloft, bottom), self.at_levels(aloft, top), pressures[bottom], pressures[top]
+        )
+        return saturation, self.coarse(ratio.fillna(1), aloft.name)
+
+    def humidity(self) -> Coarse | None:
+        relative, specific, aloft = self.find("r", aloft=True), self.find("q", aloft=True), self._aloft()
+        if relative is None and specific is None and not any(map(_level_name, self.ds.data_vars.values())):
+            relative = self.find("r", aloft=False)
+        if relative is not None and ("q" not in self.names or "r" in self.names):
+            values, name = convert(relative, "1", "a relative humidity", ("%", "1")), relative.name
+        elif (
+            specific is not None
+            and aloft is not None
+            and (level := _level_name(specific)) == _level_name(aloft)
+            and level
+        ):
+            mass = convert(specific, "1", "a specific humidity", ("kg kg-1", "g kg-1"))
+            pressure = convert(specific[level], "Pa", "a pressure", ("hPa", "Pa"))
+            values, name = atmosphere.relative_humidity(mass, aloft, pressure).rename(specific.name), specific.name
+        else:
+            return None
+        mean = self.coarse(self.layer_mean(values), name)
+        checked = xr.apply_ufunc(
+            _check_humidity,
+            mean.values,
+            kwargs={"name": name, "units": units_of(self.ds[name])},
+            dask="parallelized",
+            output_dtypes=[mean.values.dtype],
+        )
+        return Coarse(checked, mean.space)
+
+
+def _check_humidity(humidity: np.ndarray, name: str, units: str) -> np.ndarray:
+    if np.any(humidity > 3):
+        raise InputError(
+            f"`{name}` (units {units!r}) gives a relative humidity of {np.nanmax(humidity):.0%}. Check its units."
+        )
+    return humidity.clip(0, 1.2)
