@@ -203,7 +203,8 @@ class OrogAccessor(Accessor):
         fields = read_prepared(self._ds).without_humidity()
         weights = {"source_weight": source_weight, "large_scale_weight": large_scale_weight}
         sd = 0.0 if noise is None else depth_argument("noise", noise, fields.intervals)
-        values = simulation.Parameters(_delay("tau", tau), *map(arguments.number, weights, weights.values()), sd)
+        first, second = map(arguments.number, weights, weights.values())
+        values = simulation.Parameters(_delay("tau", tau), first, second, sd)
         seed = resolve_seed(seed)
         p = fields.each_step(
             simulation.simulate, (_flow(wind, inflow), values, seed), fields.space.shape, float, progress=progress

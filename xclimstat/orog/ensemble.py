@@ -34,13 +34,13 @@ class _Ensemble:
     seed: int
 
 
-def _mean(rows: np.ndarray, rungs: np.ndarray, draw: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+def _mean(rows: np.ndarray, rungs: np.ndarray, draw: dict[str, float]) -> tuple[Any, np.ndarray]:
     """The latent mean, and the response R."""
     position = float(np.interp(np.log(draw["tau"]), rungs, np.arange(len(rungs))))
     low = min(int(position), len(rungs) - 2)
     root, response = rows[0], rows[2 + low] + (position - low) * (rows[3 + low] - rows[2 + low])
-    columns = (1, root, np.sqrt(root), rows[1], response, response * root)
-    return sum(draw.get(name, 0.0) * column for name, column in zip(WEIGHTS, columns)), response  # type: ignore[return-value]
+    columns: tuple[Any, ...] = (1, root, np.sqrt(root), rows[1], response, response * root)
+    return sum(draw.get(name, 0.0) * column for name, column in zip(WEIGHTS, columns)), response
 
 
 def _member(

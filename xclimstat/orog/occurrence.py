@@ -215,7 +215,7 @@ def _searched(problem: _Problem, model: Model) -> tuple[np.ndarray, np.ndarray]:
         for j, weight in enumerate(weights):
             said_wet = orographic + weight * large > 0
             errors[i, j] = costs[0] * np.sum(wet & ~said_wet) + costs[1] * np.sum(~wet & said_wet)
-    i, j = np.unravel_index(errors.argmin(), errors.shape)
+    i, j = divmod(int(errors.argmin()), len(weights))
     best = np.array([delays[i], source_weight, weights[j], model.noise])
     return best[None, None], errors if model.search == "cost" else 1 - errors / max(wet.size, 1)
 
@@ -303,6 +303,6 @@ def predict(fields: Prepared, fit: xr.Dataset, members: int, at: Space | None, s
         fit.assign(power=fit["power"].broadcast_like(fit["tau"])), (*ATTRS, "power"), fields
     )
     flow = Flow(fit.attrs["wind"] == "mean", fit.attrs["inflow"] == "large_scale")
-    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], at and fields.sampler_at(at), seed)
+    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.sampler_at(at) if at else None, seed)
     shape = (at or fields.space).shape
     return fields.without_humidity().each_member(_members, ensemble, posterior.rows, members, shape, progress)

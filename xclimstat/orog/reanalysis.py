@@ -215,7 +215,7 @@ class _Reader:
         level = _level_name(values)
         if level is None or values[level].ndim == 0:
             return values
-        dim = values[level].dims[0]
+        dim = str(values[level].dims[0])
         chosen = values.isel({dim: np.ravel(index)})
         count = chosen.notnull().sum(dim)  # CMIP masks levels below the ground
         return (chosen.sum(dim) / count.where(count > 0)).rename(values.name)
@@ -315,7 +315,7 @@ class _Reader:
             levels = np.argsort(np.abs(pressures - np.mean(self.layer)), kind="stable")[:2]
         top, bottom = levels[np.argsort(pressures[levels])[[0, -1]]]
         ratio = atmosphere.lapse_ratio(
-            self.at_levels(aloft, bottom), self.at_levels(aloft, top), pressures[bottom], pressures[top]
+            self.at_levels(aloft, bottom), self.at_levels(aloft, top), *pressures[[bottom, top]]
         )
         return saturation, self.coarse(ratio.fillna(1), aloft.name)
 
