@@ -1,7 +1,7 @@
 """What every sampled fit shares: the settings of its chains, its diagnostics, and its figure."""
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,20 @@ class Chains:
             "chain": ("chain", np.arange(self.chains), {"long_name": "Markov chain"}),
             "draw": ("draw", np.arange(self.draws), {"long_name": "draw from the posterior"}),
         }
+
+
+def run_chains(
+    sample: Callable[..., np.ndarray], arrays: tuple[Any, ...], chains: Chains, purpose: str, stamp: int
+) -> np.ndarray:
+    """(chain, draw, parameter). The chains are Dask tasks, so they share the cores or the cluster."""
+    import dask
+
+    from ..stats import streams
+
+    seeds = streams.kernel_seeds(chains.seed, purpose, stamp, np.arange(chains.chains))
+    shared = [dask.delayed(array, traverse=False, pure=False) for array in arrays]
+    options = {"warmup": chains.warmup, "thin": chains.thin, "draws": chains.draws}
+    return np.stack(dask.compute(*(dask.delayed(sample)(*shared, seed, **options) for seed in seeds)))
 
 
 def member_coord(members: int) -> dict[str, Any]:

@@ -225,7 +225,7 @@ class OrogAccessor(Accessor):
         tau_range: Any = ("400 s", "6000 s"),
         wind: str = "local",
         chains: int | None = None,
-        draws: int = 600,
+        draws: int = 800,
         warmup: int | None = None,
         thin: int | None = None,
         seed: int | None = None,

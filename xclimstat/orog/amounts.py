@@ -7,13 +7,13 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..core.errors import InputError
-from ..core.fits import Chains, with_diagnostics
+from ..core.fits import Chains, run_chains, with_diagnostics
 from ..core.gauges import Observed
+from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting
-from .grid import Grid
 from .prepared import Prepared, Sampler, Step
 from .upwind import Advection
 
@@ -89,7 +89,7 @@ def _sample(values: np.ndarray, points: np.ndarray, chains: Chains, stamp: int) 
         return np.full((chains.chains, chains.draws, len(ATTRS)), np.nan)
     arranged, distance = _grouped(values[..., seen], points[seen])
     arrays = arranged[:, 0], arranged[:, 1:3], arranged[:, 3:], distance
-    return fitting.run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp)
+    return run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp)
 
 
 def fit(

@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..core.errors import InputError
 from ..core.gauges import Observed
+from ..core.grids import Grid
 from ..core.intervals import Intervals
 from ..core.locating import Plane
 from ..core.space import Space
@@ -15,7 +16,6 @@ from ..core.stepwise import by_steps
 from ..core.units import convert
 from ..stats.splines import thin_plate
 from . import fitting
-from .grid import Grid
 from .prepared import Prepared, Sampler, Step
 
 _MOST_KNOTS = 3000

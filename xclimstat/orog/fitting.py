@@ -1,6 +1,5 @@
 """What the two fits share: pairing fields with observations, and the layout of a fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,6 @@ from ..core.fits import Chains, pooled_draws
 from ..core.gauges import Observed
 from ..core.intervals import Intervals, read_intervals
 from ..core.progress import track
-from ..stats import streams
 from .prepared import Prepared, Sampler
 
 
@@ -77,18 +75,6 @@ class Effort:
         thin = int(np.clip(20_000 // max(values, 1), 1, most_thin)) if self.thin is None else self.thin
         chains = (2 if values > 50_000 else 4) if self.chains is None else self.chains
         return Chains(chains, self.draws, 100 * thin if self.warmup is None else self.warmup, thin, self.seed)
-
-
-def run_chains(
-    sample: Callable[..., np.ndarray], arrays: tuple[Any, ...], chains: Chains, purpose: str, stamp: int
-) -> np.ndarray:
-    """(chain, draw, parameter). The chains are Dask tasks, so they share the cores or the cluster."""
-    import dask
-
-    seeds = streams.kernel_seeds(chains.seed, purpose, stamp, np.arange(chains.chains))
-    shared = [dask.delayed(array, traverse=False, pure=False) for array in arrays]
-    options = {"warmup": chains.warmup, "thin": chains.thin, "draws": chains.draws}
-    return np.stack(dask.compute(*(dask.delayed(sample)(*shared, seed, **options) for seed in seeds)))
 
 
 def labelled(

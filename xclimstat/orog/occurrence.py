@@ -8,8 +8,9 @@ import xarray as xr
 from scipy.sparse.linalg import splu
 
 from ..core.errors import InputError
-from ..core.fits import Chains, draw_of_member, with_diagnostics
+from ..core.fits import Chains, draw_of_member, run_chains, with_diagnostics
 from ..core.gauges import Observed
+from ..core.grids import Grid, read_grid
 from ..core.locating import Plane
 from ..core.progress import track
 from ..core.rain import is_wet
@@ -17,7 +18,6 @@ from ..core.space import Space
 from ..stats import streams
 from ..stats.fields import canonical_order
 from . import fitting, occurrence_sampler, operators
-from .grid import Grid, read_grid
 from .operators import Operator
 from .prepared import Prepared, Sampler, Step
 from .simulation import Flow, Parameters, potential
@@ -188,7 +188,7 @@ def _powers(data: _Data, model: Model, draws: np.ndarray, seed: int) -> np.ndarr
 def _sampled(problem: _Problem, model: Model, chains: Chains, stamp: int) -> np.ndarray:
     wet = np.where(np.isnan(problem.depths), -1, is_wet(problem.depths, model.threshold))
     arrays = wet, problem.forcing, problem.operator, model.settings
-    return fitting.run_chains(occurrence_sampler.sample, arrays, chains, "orog.occurrence", stamp)
+    return run_chains(occurrence_sampler.sample, arrays, chains, "orog.occurrence", stamp)
 
 
 def _searched(problem: _Problem, model: Model) -> tuple[np.ndarray, np.ndarray]:

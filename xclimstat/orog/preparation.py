@@ -11,6 +11,7 @@ from ..core.blocks import is_lazy, load_small
 from ..core.calendars import SECOND
 from ..core.errors import InputError, warn
 from ..core.gauges import without_extra_dims
+from ..core.grids import Grid, read_grid
 from ..core.locating import Located, extent, locate
 from ..core.rain import rain_attrs
 from ..core.space import Space, require_space
@@ -19,7 +20,6 @@ from ..core.units import conversion, convert, quantity, units_of
 from ..stats.compiling import kernel
 from . import terrain
 from .atmosphere import GRAVITY
-from .grid import Grid, read_grid
 from .reanalysis import Coarse, Weather
 
 _TERRAIN = variables.Role(

@@ -12,13 +12,13 @@ from ..core.blocks import load_small
 from ..core.calendars import SECOND, duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import Observed, read_observed, without_extra_dims
+from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
 from ..core.matching import place_matrix
 from ..core.rain import rain_attrs, read_rain
 from ..core.space import Space, require_space
 from ..core.stepwise import by_members, by_steps
 from ..core.units import conversion, convert, units_of
-from .grid import Grid, read_grid
 
 
 class Step(NamedTuple):

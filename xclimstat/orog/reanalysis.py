@@ -14,6 +14,7 @@ from ..core.blocks import is_lazy, load_small
 from ..core.calendars import DAY, duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import without_extra_dims
+from ..core.grids import read_grid
 from ..core.intervals import Intervals, find_time, read_intervals, time_dims
 from ..core.rain import read_rain
 from ..core.space import Space, require_space
@@ -21,7 +22,6 @@ from ..core.temperature import read_temperature
 from ..core.units import convert, quantity, units_of
 from ..core.variables import Role
 from . import atmosphere
-from .grid import read_grid
 
 _ALONG_X, _ALONG_Y = ("x_wind", "grid_eastward_wind"), ("y_wind", "grid_northward_wind")
 _ROLES = {

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.grids import Grid
 from ..stats import streams
-from .grid import Grid
 from .prepared import Step
 from .upwind import Advection
 

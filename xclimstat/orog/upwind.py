@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..core.grids import Grid
 from ..stats.compiling import kernel
-from .grid import Grid
 
 _MOST_ROUNDS = 1_000_000
 

@@ -1,13 +1,13 @@
-"""The terrain's grid as the operator needs it: rows going north, columns going east, with sizes in metres."""
+"""A grid in working order: rows going north, columns going east, with sizes in metres."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.locating import local_axes, metres
-from ..core.space import EARTH_RADIUS, Space, contiguous_longitudes, unit_vectors
+from .errors import InputError
+from .locating import local_axes, metres
+from .space import EARTH_RADIUS, Space, contiguous_longitudes, unit_vectors
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ def _ascending(centres: np.ndarray, name: str | None) -> tuple[np.ndarray, np.nd
     gaps = np.diff(centres[order])
     if not gaps.min() > 0 or np.any(np.abs(np.log(gaps[1:] / gaps[:-1])) > np.log(1.8)):
         raise InputError(
-            f"`{name}` has repeated values or jumps, with steps from {gaps.min():g} to {gaps.max():g}. The wind must "
-            "be able to pass from cell to cell: use one unbroken grid."
+            f"`{name}` has repeated values or jumps, with steps from {gaps.min():g} to {gaps.max():g}. Cells "
+            "must touch their neighbours: use one unbroken grid."
         )
     return order, np.gradient(centres[order])
 
