@@ -125,7 +125,7 @@ def test_bad_input(era, dem, fields, gauges, fit):
         era.orog.prepare(dem, freq="2 days").orog.predict(fit)
     with pytest.raises(InputError, match="no option 'members'"):
         era.orog.downscale(dem, members=3)
-    with pytest.warns(DataWarning, match="off the terrain"):
+    with pytest.warns(DataWarning, match="off the grid"):
         rain = fields.orog.predict(fit, 1, at=gauges.assign_coords(lat=gauges.lat + 1)).precip
     np.testing.assert_array_equal(rain[0, 0].isnull(), gauges.lat > 45.034)
 

@@ -30,6 +30,10 @@ class Grid:
     def stored(self, values: np.ndarray) -> np.ndarray:
         return values[..., _indexer(np.argsort(self.rows)), :][..., _indexer(np.argsort(self.columns))]
 
+    def ordered_points(self, points: np.ndarray) -> np.ndarray:
+        """Rows for the flattened cells, from stored to working order."""
+        return self.ordered(points.T.reshape(-1, *self.shape)).reshape(points.shape[1], -1).T
+
     def slopes(self, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Along x and y, by centred differences."""
         return np.gradient(height, axis=1) / self.dx, np.gradient(height, axis=0) / self.dy

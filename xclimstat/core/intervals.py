@@ -174,6 +174,17 @@ def _read_bounds(ds: xr.Dataset, dim: str, calendar: Calendar, stamps: np.ndarra
     return Intervals(dim, calendar, stamps, start, end, from_bounds=True)
 
 
+def select_time(ds: xr.Dataset, dim: str, time: object) -> np.ndarray:
+    """The indices of the steps that ``time`` names, as `sel` reads it."""
+    try:
+        index = xr.DataArray(np.arange(ds.sizes[dim]), {dim: ds[dim].variable}).sel({dim: time}).values.ravel()
+    except (KeyError, TypeError, ValueError):
+        index = np.zeros(0, int)
+    if not index.size:
+        raise InputError(f"`time={time!r}` is not among the steps, which run from {read_intervals(ds, dim).extent}.")
+    return index
+
+
 def duration(name: str, value: object, example: str = "1 day") -> int:
     """A positive duration argument, in ticks."""
     ticks = round(quantity(name, value, "s", example)) * SECOND

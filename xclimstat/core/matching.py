@@ -1,5 +1,6 @@
 """Pairing a forecast with observations, place by place and interval by interval."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .blocks import is_lazy
 from .calendars import is_dates
 from .errors import InputError, listing, warn
 from .gauges import without_extra_dims
+from .grids import Grid
 from .intervals import Intervals, bounds_name
 from .locating import Plane, extent, locate
 from .rain import read_rain
@@ -176,3 +178,41 @@ def _cell_or_station(space: Space, places: Space) -> np.ndarray:
         twin = np.arange(len(wanted)) if len(own) == len(wanted) else np.full(len(wanted), -1)
     is_twin = (twin >= 0) & (np.linalg.norm(own[twin] - wanted, axis=1) <= _SAME_PLACE)
     return np.where(is_twin, twin, np.where(distance <= _SAME_PLACE, index, -1))
+
+
+def warn_of_places_outside(inside: np.ndarray, at: Space) -> None:
+    if not at.is_grid and not inside.all():
+        warn(f"{np.sum(~inside)} of {len(inside)} places of `at` lie off the grid, and get NaN.")
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Reads fields at places: the cell that holds a station, or the mean of the cells within a larger one."""
+
+    cells: np.ndarray  # flat, in working order
+    matrix: Any  # (place, cell)
+
+    @classmethod
+    def of(cls, space: Space, grid: Grid, places: Space) -> "Sampler":
+        matrix = place_matrix(space, places).tocsc()
+        stored = grid.ordered(np.arange(matrix.shape[1]).reshape(grid.shape)).ravel()
+        cells = np.flatnonzero(np.diff(matrix.indptr)[stored])
+        return cls(cells, matrix[:, stored[cells]].tocsr())
+
+    @classmethod
+    def for_output(cls, space: Space, grid: Grid, at: Space) -> "Sampler":
+        sampler = cls.of(space, grid, at)
+        warn_of_places_outside(sampler.reaches, at)
+        return sampler
+
+    @property
+    def reaches(self) -> np.ndarray:
+        return np.diff(self.matrix.indptr) > 0
+
+    def only(self, places: np.ndarray) -> "Sampler":
+        return Sampler(self.cells, self.matrix[places])
+
+    def __call__(self, field: np.ndarray) -> np.ndarray:
+        values = field[np.divmod(self.cells, field.shape[1])].astype(float)
+        known, total = (self.matrix @ np.stack([values == values, np.where(values == values, values, 0)], axis=1)).T
+        return total / np.where(known > 0, known, np.nan)

@@ -157,6 +157,18 @@ class Space:
                 coords[name].attrs = {**coords[name].attrs, **marks}
         return coords
 
+    def pick(self, flat: np.ndarray, dim: str) -> "Space":
+        """Some of the positions, as stations on ``dim``."""
+        if self.lonlat is not None:
+            names, marks, parts = ("lon", "lat"), (LONGITUDE, LATITUDE), self.lonlat
+        else:
+            assert self.xy is not None
+            names, parts = ("x", "y"), self.xy
+            known = conversion(units_of(self.ds[self.x_name]) or "", "m")
+            marks = ({"units": "m", "long_name": "position"} if known else {},) * 2
+        coords = {name: (dim, part.ravel()[flat], attrs) for name, part, attrs in zip(names, parts, marks)}
+        return target_space(xr.Dataset(coords=coords))
+
     def cell_areas(self) -> np.ndarray:
         """The relative area of each grid cell, from the centres: the bounds in files are often wrong."""
         if self.is_lonlat_grid:

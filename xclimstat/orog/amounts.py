@@ -11,10 +11,11 @@ from ..core.fits import Chains, run_chains, with_diagnostics
 from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.locating import Plane
+from ..core.matching import Sampler
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting
-from .prepared import Prepared, Sampler, Step
+from .prepared import Prepared, Step
 from .upwind import Advection
 
 _RUNG_RATIO = 2.0  # at most, between neighbouring delays of the ladder

@@ -11,12 +11,13 @@ from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.intervals import Intervals
 from ..core.locating import Plane
+from ..core.matching import Sampler
 from ..core.space import Space
 from ..core.stepwise import by_steps
 from ..core.units import convert
 from ..stats.splines import thin_plate
 from . import fitting
-from .prepared import Prepared, Sampler, Step
+from .prepared import Prepared, Step
 
 _MOST_KNOTS = 3000
 _LEAST_KNOTS = 5
@@ -64,7 +65,7 @@ def _coordinates(fields: Prepared, space: Space, plane: Plane) -> np.ndarray:
     if space is fields.space:
         height = fields.grid.stored(fields.elevation()).ravel()
     else:
-        height = Sampler.of(fields, space)(fields.elevation())
+        height = Sampler.of(fields.space, fields.grid, space)(fields.elevation())
         if "elevation" in space.ds.variables and space.ds["elevation"].dims == space.dims:
             own = convert(space.ds["elevation"], "m", "a height").values.ravel()
             height = np.where(np.isnan(own), height, own)

@@ -12,14 +12,15 @@ from ..core.errors import InputError, warn
 from ..core.fits import draw_of_member
 from ..core.gauges import Observed
 from ..core.locating import Plane
+from ..core.matching import Sampler
 from ..core.space import Space
 from ..core.stepwise import by_members
 from ..stats import streams
-from ..stats.fields import Sites, canonical_order, correlation, rounded_range
+from ..stats.fields import Sites, canonical_order, canonical_subset, correlation, rounded_range
 from ..stats.truncated import draw_censored, seed_kernels
 from . import amounts, fitting
 from .amounts_sampler import WEIGHTS
-from .prepared import Prepared, Sampler
+from .prepared import Prepared
 
 _MOST_GIVEN = 2000
 _SWEEPS = 60  # over the latent values of dry gauges
@@ -100,7 +101,7 @@ def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any,
     """The (step, gauge) depths on all steps of the fields, the gauges' km, and their reader."""
     if given is None:
         return np.zeros((len(fields.intervals), 0)), np.zeros((0, 2)), None
-    sampler, points = Sampler.of(fields, given.space), plane.kilometres(given.space)
+    sampler, points = Sampler.of(fields.space, fields.grid, given.space), plane.kilometres(given.space)
     usable = fitting.sites_on_grid(sampler, given, "given")
     if usable.sum() > _MOST_GIVEN and not is_lazy(given.depth):
         usable = usable & given.table().notnull().any(given.intervals.dim).values
@@ -126,12 +127,10 @@ def _targets(fields: Prepared, at: Space | None, plane: Plane) -> tuple[np.ndarr
     """The km of the places that get rain, in a fixed order; where each output is among them; their reader."""
     if at is None:
         grid = fields.grid
-        points = grid.ordered(plane.kilometres(fields.space).T.reshape(2, *grid.shape)).reshape(2, -1).T
+        points = grid.ordered_points(plane.kilometres(fields.space))
         return points, grid.stored(np.arange(len(points), dtype=np.int32).reshape(grid.shape)).ravel(), None
     sampler, points = fields.sampler_at(at), plane.kilometres(at)
-    order = np.flatnonzero(sampler.reaches)[canonical_order(points[sampler.reaches])]
-    restore = np.full(len(points), -1)
-    restore[order] = np.arange(len(order))
+    order, restore = canonical_subset(points, sampler.reaches)
     return points[order], restore, sampler.only(order)
 
 

@@ -13,8 +13,9 @@ from ..core.errors import InputError, warn
 from ..core.fits import Chains, pooled_draws
 from ..core.gauges import Observed
 from ..core.intervals import Intervals, read_intervals
+from ..core.matching import Sampler
 from ..core.progress import track
-from .prepared import Prepared, Sampler
+from .prepared import Prepared
 
 
 def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Variable, np.ndarray]:
@@ -38,7 +39,7 @@ def sites_on_grid(sampler: Sampler, observed: Observed, argument: str) -> np.nda
 
 def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, Sampler]:
     """The steps that have observations, their (step, site) depths, and the reader of fields at those sites."""
-    sampler = Sampler.of(fields, observed.space)
+    sampler = Sampler.of(fields.space, fields.grid, observed.space)
     table, steps = on_steps(observed, fields, "observed")
     depths = np.where(sites_on_grid(sampler, observed, "observed"), table.values, np.nan)
     has_data = ~np.isnan(depths).all(axis=1)

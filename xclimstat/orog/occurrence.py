@@ -12,6 +12,7 @@ from ..core.fits import Chains, draw_of_member, run_chains, with_diagnostics
 from ..core.gauges import Observed
 from ..core.grids import Grid, read_grid
 from ..core.locating import Plane
+from ..core.matching import Sampler
 from ..core.progress import track
 from ..core.rain import is_wet
 from ..core.space import Space
@@ -19,7 +20,7 @@ from ..stats import streams
 from ..stats.fields import canonical_order
 from . import fitting, occurrence_sampler, operators
 from .operators import Operator
-from .prepared import Prepared, Sampler, Step
+from .prepared import Prepared, Step
 from .simulation import Flow, Parameters, potential
 from .upwind import Advection
 

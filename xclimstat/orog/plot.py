@@ -9,7 +9,7 @@ from ..core.alignment import sum_into
 from ..core.errors import InputError, listing
 from ..core.fits import plot_traces
 from ..core.gauges import read_observed
-from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.intervals import Intervals, find_time, read_intervals, select_time
 from ..core.maps import draw_map, draw_points, map_positions, pyplot, rain_style
 from ..core.space import Space, require_space
 
@@ -60,12 +60,7 @@ def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) ->
 def _chosen_step(ds: xr.Dataset, fields: xr.Dataset | None, time: Any) -> Intervals:
     dim = find_time(ds)
     if time is not None:
-        try:
-            ds = ds.sel({dim: np.ravel(ds[dim].sel({dim: time}).values)})
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"`time={time!r}` is not among the steps, which run from {read_intervals(ds, dim).extent}."
-            ) from error
+        ds = ds.isel({dim: select_time(ds, dim, time)})
     first = ds.isel({dim: slice(_LOOKED_AT)})
     rain = first["large_scale"] if "large_scale" in first else first["precip"].isel(member=0, missing_dims="ignore")
     wettest = int(rain.mean([d for d in rain.dims if d != dim]).fillna(-1).values.argmax())

@@ -10,11 +10,11 @@ import xarray as xr
 from ..core.alignment import take
 from ..core.blocks import load_small
 from ..core.calendars import SECOND, duration_text
-from ..core.errors import InputError, listing, warn
+from ..core.errors import InputError, listing
 from ..core.gauges import Observed, read_observed, without_extra_dims
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
-from ..core.matching import place_matrix
+from ..core.matching import Sampler
 from ..core.rain import rain_attrs, read_rain
 from ..core.space import Space, require_space
 from ..core.stepwise import by_members, by_steps
@@ -65,13 +65,8 @@ class Prepared:
             data, argument, variable, label=label, period=period, lone_period=duration_text(self.intervals.step)
         )
 
-    def sampler_at(self, at: Space) -> "Sampler":
-        sampler = Sampler.of(self, at)
-        if not at.is_grid and not sampler.reaches.all():
-            warn(
-                f"{np.sum(~sampler.reaches)} of {len(sampler.reaches)} places of `at` lie off the terrain, and get NaN."
-            )
-        return sampler
+    def sampler_at(self, at: Space) -> Sampler:
+        return Sampler.for_output(self.space, self.grid, at)
 
     def _job(self, function: Callable[..., np.ndarray], setting: Any) -> tuple["_Job", list[Any]]:
         timing = np.stack([self.intervals.start, self.intervals.lengths], axis=1)
@@ -162,30 +157,3 @@ def read_prepared(ds: xr.Dataset) -> Prepared:
         for name, array in arrays.items()
     }
     return Prepared(ds, intervals, space, read_grid(space, "The fields"), fields)
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """Reads fields at places: the cell that holds a station, or the mean of the cells within a larger one."""
-
-    cells: np.ndarray  # flat, in working order
-    matrix: Any  # (place, cell)
-
-    @classmethod
-    def of(cls, fields: Prepared, places: Space) -> "Sampler":
-        matrix = place_matrix(fields.space, places).tocsc()
-        stored = fields.grid.ordered(np.arange(matrix.shape[1]).reshape(fields.grid.shape)).ravel()
-        cells = np.flatnonzero(np.diff(matrix.indptr)[stored])
-        return cls(cells, matrix[:, stored[cells]].tocsr())
-
-    @property
-    def reaches(self) -> np.ndarray:
-        return np.diff(self.matrix.indptr) > 0
-
-    def only(self, places: np.ndarray) -> "Sampler":
-        return Sampler(self.cells, self.matrix[places])
-
-    def __call__(self, field: np.ndarray) -> np.ndarray:
-        values = field[np.divmod(self.cells, field.shape[1])].astype(float)
-        known, total = (self.matrix @ np.stack([values == values, np.where(values == values, values, 0)], axis=1)).T
-        return total / np.where(known > 0, known, np.nan)

@@ -142,3 +142,10 @@ def rounded_range(length: float) -> float:
 def canonical_order(points: np.ndarray) -> np.ndarray:
     """An order of (point, 2) km that is the same however they were stored."""
     return np.lexsort(points.round(3).T)
+
+
+def canonical_subset(points: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the wanted points in `canonical_order`, and where each point is among them, or -1."""
+    order, restore = np.flatnonzero(wanted)[canonical_order(points[wanted])], np.full(len(points), -1)
+    restore[order] = np.arange(len(order))
+    return order, restore
