@@ -1,0 +1,1 @@
+"""Convective events from lightning."""
