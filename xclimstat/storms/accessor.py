@@ -227,7 +227,8 @@ class StormsAccessor(Accessor):
         """
         from . import climatology
 
-        zone, cycles = read_zone(timezone), {}
+        zone = read_zone(timezone)
+        cycles: dict[str, Any] = {}
         if not self._is_catalog():
             record = read_record(self._ds)
             flashes, step = record.flashes(), record.intervals.step if isinstance(record, Counts) else 0

@@ -116,7 +116,9 @@ def _struck_cells(flashes: Flashes, flat: np.ndarray, cell: float) -> float:
     return len(np.unique((column << 32) + row))
 
 
-def _fitted_motion(ticks: np.ndarray, metres: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float, float, float]:
+def _fitted_motion(
+    ticks: np.ndarray, metres: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float, float, float]:
     """The velocity, and the three speeds, by least squares of position on time. ``ticks`` count from the peak."""
 
     def slope(part: np.ndarray | slice) -> np.ndarray:

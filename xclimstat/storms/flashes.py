@@ -1,6 +1,7 @@
 """Flashes as plain arrays: what every step of the method works on."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class Flashes:
         return len(self.ticks)
 
     def __getitem__(self, index: np.ndarray | slice) -> "Flashes":
-        return replace(self, **{key: part[index] for key, part in vars(self).items() if isinstance(part, np.ndarray)})
+        parts: dict[str, Any] = {key: part[index] for key, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return replace(self, **parts)
 
     def vectors(self) -> np.ndarray:
         return to_vectors(self.east, self.north, self.on_sphere)

@@ -27,7 +27,9 @@ def collection(catalog: xr.Dataset, tracks: xr.Dataset | None) -> dict[str, Any]
     ]
     if tracks is not None:
         for event, path, times in zip(columns["event"], _paths(tracks["lon"], tracks["lat"]), tracks["time"].values):
-            features.append(_feature(_line(path), {"kind": "track", "event": event, "times": _plain(times[: len(path)])}))
+            features.append(
+                _feature(_line(path), {"kind": "track", "event": event, "times": _plain(times[: len(path)])})
+            )
     return {"type": "FeatureCollection", "features": features}
 
 
@@ -64,7 +66,9 @@ def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, 
 
 def _geometry(kind: str, parts: list[Any]) -> dict[str, Any]:
     parts = [np.round(part, 6).tolist() for part in parts]
-    return {"type": kind, "coordinates": parts[0]} if len(parts) == 1 else {"type": f"Multi{kind}", "coordinates": parts}
+    return (
+        {"type": kind, "coordinates": parts[0]} if len(parts) == 1 else {"type": f"Multi{kind}", "coordinates": parts}
+    )
 
 
 def _turns(path: np.ndarray) -> list[np.ndarray]:

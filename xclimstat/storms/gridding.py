@@ -146,7 +146,7 @@ def _new_cells(
 
 def _cell_size(resolution: Any, on_sphere: bool) -> tuple[float, bool]:
     """In metres or degrees, and which."""
-    if (size := try_quantity(resolution, "m")) is not None and size > 0:
+    if (size := try_quantity(resolution, "m") or 0) > 0:
         return size, False
     text = str(resolution).lower().replace("°", " degree")
     if on_sphere and "deg" in text and 0 < (size := try_quantity(text, "degree") or 0) <= 90:

@@ -77,7 +77,7 @@ def identify_lazily(chunks: Sequence[Any], sizes: Sequence[int], extents: np.nda
     pieces = []
     for i, (low, high) in enumerate(spans):
         near = np.flatnonzero((extents[:, 0] <= high) & (extents[:, 1] >= low))
-        parts = [delayed(_during, pure=True)(chunks[j], edges[j], low, high) for j in near]
+        parts = [delayed(_during, pure=True)(chunks[j], edges[j], low, high) for j in near.tolist()]
         pieces.append(
             delayed(_cluster_parts, nout=2, pure=True)(parts, (edges[i], edges[i + 1]), _overlapping(spans, i), rule)
         )

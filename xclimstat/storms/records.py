@@ -96,7 +96,9 @@ def _ticks(dates: np.ndarray, calendar: Calendar) -> np.ndarray:
     return ticks
 
 
-def _load_chunk(described: dict[str, Any], attrs: dict[str, Any], blocks: dict[str, Any], calendar: Calendar) -> Flashes:
+def _load_chunk(
+    described: dict[str, Any], attrs: dict[str, Any], blocks: dict[str, Any], calendar: Calendar
+) -> Flashes:
     columns = {name: (dims, blocks.get(name, values), own) for name, (dims, values, own) in described.items()}
     return _load(xr.Dataset(columns, attrs=attrs), calendar)
 
@@ -150,11 +152,13 @@ class Counts:
         step, row, column = np.unravel_index(self.struck, self.counts.shape)
         vectors = to_vectors(east, north, self.on_sphere)
         sides = [
-            np.gradient(vectors, axis=axis, edge_order=min(size - 1, 2)) if size > 1 else 0 * vectors
+            np.gradient(vectors, axis=axis, edge_order=2 if size > 2 else 1) if size > 1 else 0 * vectors
             for axis, size in enumerate(self.space.shape)
         ]
         if not np.isfinite(vectors[row, column]).all():
-            raise InputError(f"Some cells of `{self.counts.name}` have flashes but no position. Mask them with `where`.")
+            raise InputError(
+                f"Some cells of `{self.counts.name}` have flashes but no position. Mask them with `where`."
+            )
         lengths = self.intervals.lengths[step]
         return Flashes(
             self.intervals.start[step] + lengths // 2, east[row, column], north[row, column], self.weights,
@@ -168,7 +172,9 @@ class Counts:
     def spread(self, values: np.ndarray, fill: float) -> xr.Variable:
         steps = self.counts.data.chunks[0] if is_lazy(self.counts) else None
         own_order = [dim for dim in self.space.ds[self.counts.name].dims if dim in self.dims]
-        return xr.Variable(self.dims, scatter(self.struck, values, self.counts.shape, fill, steps)).transpose(*own_order)
+        return xr.Variable(self.dims, scatter(self.struck, values, self.counts.shape, fill, steps)).transpose(
+            *own_order
+        )
 
 
 def scatter(

@@ -1,0 +1,1 @@
+"""Flash and gauge files, as people really have them."""
