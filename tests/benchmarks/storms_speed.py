@@ -66,7 +66,8 @@ def repeated(copies):
     planted().storms.identify()
     seconds, _ = harness.timed(long.storms.identify, 2)
     print(
-        f"{len(time):,} flashes: {seconds:.2f} s, {1e6 * seconds / len(time):.2f} µs each, {harness.peak_gigabytes():.2f} GB"
+        f"{len(time):,} flashes: {seconds:.2f} s, {1e6 * seconds / len(time):.2f} µs each, "
+        f"{harness.peak_gigabytes():.2f} GB"
     )
 
 

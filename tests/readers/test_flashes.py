@@ -203,7 +203,7 @@ class TestRealFiles:
 
     @pytest.mark.parametrize("timezone", [None, "Asia/Tokyo", "+09:00"])
     def test_japanese_local_time(self, folder, timezone):
-        with pytest.warns(DataWarning, match="repeat"):  # the file was saved twice over in parts
+        with pytest.warns(DataWarning, match="repeat"):  # 32 of its rows come twice
             ds = read_flashes(folder / "liden_20240806.csv", timezone=timezone)
         assert ds.sizes["flash"] == 2297
         truth = read_flashes(pd.read_csv(folder.parent / "japan_2024_liden.csv.gz", nrows=2297))

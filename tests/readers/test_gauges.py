@@ -24,6 +24,7 @@ WIDE = """time,007,Forlì
 STATIONS = "ID;Latitude;Longitude\nunused;1;2\nFORLÌ;43,5;-7,75\n7;44,5;11,25\n"
 PRECIP = np.array([[0.2, 0, np.nan, 12.4], [np.nan, 1.5, 3, np.nan]])
 ENDS = pd.date_range("2024-07-12 23:00", periods=4, freq="h")
+TURNED = f"id,lat,lon,{','.join(map(str, ENDS))}\n007,44.5,11.25,.2,0,,12.4\nForlì,43.5,-7.75,,1.5,3,"
 
 
 def read(content, stations=None, **options):
@@ -43,7 +44,7 @@ SAVED = {
     "long": (LONG, None),
     "wide": (WIDE, STATIONS),
     "positions in rows": (WIDE.replace("ì\n", "ì\nlat,44.5,43.5\nlon,11.25,-7.75\n"), None),
-    "a row for each station": (f"id,lat,lon,{','.join(map(str, ENDS))}\n007,44.5,11.25,.2,0,,12.4\nForlì,43.5,-7.75,,1.5,3,", None),
+    "a row for each station": (TURNED, None),
     "utf-16": (LONG.encode("utf-16"), None),
     "marked": (WIDE.encode("utf-8-sig"), STATIONS),
     "decimal commas": (LONG.replace(",", ";").replace(".", ","), None),
@@ -151,6 +152,7 @@ def hourly(name, freq, count):
         ('date,rain\n2024-01,"1,234"\n2024-02,20', None, "decimals or thousands"),
         ("start,end,rain\n2024-01-01 10:00,2024-01-01 11:00,1", None, "'start', 'end'"),
         ("date,rain\n01/02/2024,1\n01/03/2024,1", None, "dayfirst="),
+        ("date,rain\n2024010100,1\n2024010101,1\n2024130102,1", None, "line 4.*no date"),
         ("date,rain\n2024-01-01,1", None, "period="),
         ("station,time,rain\n" + hourly("A", "10min", 30) + hourly("B", "h", 6), None, "'B' reports every 1 h"),
         ("station,time,rain\n" + hourly("A", "min", 30) + "A,1824-01-01 00:00,1", None, "line 32"),

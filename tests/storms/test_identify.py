@@ -168,7 +168,7 @@ def test_counts_are_their_flashes_at_the_cell_centres(sample, reloaded):
     assert events.event_id.dims == counts.flash_count.dims
     struck = events[["flash_count", "event_id"]].to_dataframe().query("flash_count > 0").reset_index()
     repeated = struck.loc[struck.index.repeat(struck.flash_count)].reset_index(drop=True)
-    points = xclimstat.read_flashes(repeated[["time", "lat", "lon"]])
+    points = repeated[["time", "lat", "lon"]].to_xarray()
     np.testing.assert_array_equal(points.storms.identify().event_id, repeated.event_id)
     assert (events.event_id.values[counts.flash_count.values == 0] == -1).all()
     lazy = counts.chunk(time=100).storms.identify()

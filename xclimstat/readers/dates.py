@@ -4,6 +4,7 @@ Cells are grouped by their shape, which is their text with every digit made 0. E
 where the fields stand in all of its cells. That is quick, lets spellings mix, and never guesses row by row.
 """
 
+import functools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,6 +19,7 @@ NAT = np.iinfo(np.int64).min
 NANO = 10**9
 DAY = 86_400 * NANO
 _MOST_SHAPES = 2000
+_BLOCK = 16_384  # cells, whose working arrays stay in the processor's cache
 _MONTHS = {
     name: number
     for number, spellings in enumerate(
@@ -78,21 +80,37 @@ class Parsed(NamedTuple):
 
 
 def parse(cells: np.ndarray, packed_hours: bool) -> Parsed:
-    """Read cells of bytes. With ``packed_hours`` ten digits may be YYYYMMDDHH, else they are seconds since 1970."""
-    parsed = Parsed._make([*np.full((4, len(cells)), NAT), np.zeros(len(cells), bool)])
+    """Read cells of bytes. Without ``packed_hours``, YYYYMMDDHH before 1900 is taken for seconds since 1970."""
+    parsed = Parsed._make([*np.empty((4, len(cells)), np.int64), np.zeros(len(cells), bool)])
+    edges = np.linspace(0, len(cells), len(cells) // _BLOCK + 2).astype(int)
+    for block in map(slice, edges, edges[1:]):
+        _fill(Parsed._make(column[block] for column in parsed), cells[block], packed_hours)
+    return parsed
+
+
+@functools.lru_cache(maxsize=_MOST_SHAPES)
+def _match(shape: bytes) -> tuple[re.Match[bytes] | None, re.Match[bytes] | None]:
+    """A shape as a written date, and as a count since 1970."""
+    span = (shape.lower(), len(shape) - len(shape.lstrip(b" '")), len(shape.rstrip()))
+    return next(filter(None, (pattern.fullmatch(*span) for pattern in _PATTERNS)), None), _EPOCH.fullmatch(*span)
+
+
+def _fill(parsed: Parsed, cells: np.ndarray, packed_hours: bool) -> None:
+    for column in parsed[:4]:
+        column[:] = NAT
     for shape, rows, digits in _shapes(cells):
-        start = len(shape) - len(shape.lstrip(b" '"))
-        span = (shape.lower(), start, len(shape.rstrip()))
-        written = next(filter(None, (pattern.fullmatch(*span) for pattern in _PATTERNS)), None)
-        counted = _EPOCH.fullmatch(*span)
+        written, counted = _match(shape)
         values = _read_written(written, digits) if written else None
-        if counted and (
-            values is None or (len(counted["count"]) == 10 and not packed_hours) or np.mean(values[0] == NAT) > 0.2
-        ):
+        if counted and not (values and _is_packed(counted, digits, values[0], packed_hours)):
             values = _read_counted(counted, digits)
         for column, part in zip(parsed, values or ()):
             column[rows] = part
-    return parsed
+
+
+def _is_packed(counted: re.Match[bytes], digits: np.ndarray, days: np.ndarray | int, packed_hours: bool) -> bool:
+    """Whether digits are YYYYMMDDHH... rather than a count since 1970, of which under a quarter could pass for that."""
+    is_recent = np.all(_field(counted, digits, "count", most=2) >= 19)
+    return bool(np.mean(days != NAT) >= 0.5 and (packed_hours or is_recent))
 
 
 def _shapes(cells: np.ndarray) -> Iterator[tuple[bytes, np.ndarray | slice, np.ndarray]]:

@@ -51,7 +51,7 @@ def read_delimited(
     layout = _find_layout([line.rstrip("\n") for line in top], source, vocabulary, options)
     roles = assign_roles(layout.header, vocabulary, options, source)
     # Bytes are much quicker to read than Python's strings, and are what the dates' parser wants.
-    kinds: dict[int, Any] = {column: object for role in _TEXT_ROLES for column in roles.get(role, [])}
+    kinds: dict[int, Any] = {column: "category" for role in _TEXT_ROLES for column in roles.get(role, [])}
     kinds |= dict.fromkeys(roles.get("time", []), f"S{WIDTH}")
     start = sum(len(line.encode()) for line in top[: layout.first])
     content = content.rstrip(b"\n") if content.endswith(b"\n\n") else content
@@ -63,7 +63,7 @@ def read_delimited(
     else:
         rows = dict(_rows(content[start:].decode(), layout, problems, ragged))
         mended = "\n".join("\x1f".join(row).replace("\n", " ") for row in rows.values()).encode()
-        cells = [np.empty(0, kinds.get(column, float)) for column in range(len(layout.header))]
+        cells = [np.empty(0) for _ in layout.header]
         cells = _parse(mended, 0, kinds, sep="\x1f", quoting=csv.QUOTE_NONE) if rows else cells
         lines = np.array(list(rows), np.int64)
     return Table(
@@ -97,7 +97,8 @@ def _find_layout(lines: list[str], source: str, vocabulary: Vocabulary, options:
         raise InputError(f"{source} is empty: it has not even a header. Leave it out, or download it again.")
     given = {names.key(one): role for role, ones in options.chosen().items() for one in ones if isinstance(one, str)}
     data = [i for i, line in enumerate(lines) if re.search(r"\d", line) and not _is_comment(line)]
-    headers, first_rows = [], []
+    headers: list[tuple[tuple[int, int], Any]] = []
+    first_rows = []
     for separator in [options.separator] if options.separator else _SEPARATORS:
         if separator == " " and headers:
             break  # titles have spaces too
@@ -194,7 +195,10 @@ def _parse(content: bytes, start: int, kinds: dict[int, Any], **dialect: Any) ->
             body, header=None, dtype=kinds, keep_default_na=False, na_values=[""],
             skip_blank_lines=False, skipinitialspace=True, **dialect,
         )  # fmt: skip
-    return [column.to_numpy() for _, column in frame.items()]
+    return [
+        column.array if isinstance(column.dtype, pd.CategoricalDtype) else column.to_numpy()
+        for _, column in frame.items()
+    ]
 
 
 def _read_regular(content: bytes, start: int, layout: Layout, kinds: dict[int, Any]) -> list[np.ndarray] | None:

@@ -27,7 +27,7 @@ VOCABULARY = {
     "type": ("type", "typ", "dischargetype"),
     "intensity": ("intensity",),
 }
-_MANY_REPEATS = 0.05
+_MANY_REPEATS = 0.01
 _YES_NO = {"true": 1, "t": 1, "yes": 1, "y": 1, "wahr": 1, "false": 0, "f": 0, "no": 0, "n": 0, "falsch": 0}
 _TYPES = {
     **dict.fromkeys(("cg", "g", "ground", "cloudtoground", "cloudground"), 1),
@@ -205,7 +205,7 @@ def _check_repeats(joined: dict[str, np.ndarray], parts: list[dict[str, np.ndarr
     frame["file"] = np.repeat(np.arange(len(parts)), [len(part["time"]) for part in parts])
     if repeated.sum() >= many or np.any(repeated & ~frame.duplicated().to_numpy()):
         warn(
-            f"{repeated.sum():,} flashes, the first of them in {tables[frame['file'][repeated.argmax()]].source}, repeat "
-            "the time and place of an earlier one. All were kept. To drop the repeats, use "
+            f"{repeated.sum():,} flashes, the first of them in {tables[frame['file'][repeated.argmax()]].source}, "
+            "repeat the time and place of an earlier one. All were kept. To drop the repeats, use "
             "`ds.isel(flash=~ds.to_dataframe().duplicated(['time', 'lat', 'lon']).values)`."
         )

@@ -20,6 +20,7 @@ from ..core.timezones import to_local
 from ..core.units import conversion
 from . import names
 from . import stations as places
+from .dates import NANO
 from .readings import USUAL_CODES, VOCABULARY, Missing, Readings, read_readings
 from .sources import brief, each_source, read_table
 from .steps import Steps, find_steps
@@ -175,18 +176,18 @@ def _arrange(
     numbers: dict[str, int] = {}
     columns = []
     for place, part in enumerate(parts):
-        ok = part.table.ok[part.row]
+        ok = slice(None) if part.table.ok.all() else part.table.ok[part.row]
         own = np.full(len(part.ids), -1)
         for i in pd.unique(part.station[ok]):
             own[i] = numbers.setdefault(part.ids[i], len(numbers))
-        stamps = (part.utc[ok] // 1000 + SECOND // 2) // SECOND * SECOND
-        columns.append((own[part.station[ok]], stamps, part.values[ok], part.row[ok], np.full(len(stamps), place)))
+        stamps = (part.utc[ok] + NANO // 2) // NANO * SECOND
+        columns.append(
+            (own[part.station[ok]], stamps, part.values[ok], part.row[ok], np.broadcast_to(place, len(stamps)))
+        )
     if not numbers:
         settle(tables, "raise")
         raise InputError(f"{listing(table.source for table in tables)} has a header but no readings.")
-    joined = list(map(np.concatenate, zip(*columns)))
-    order = np.lexsort((joined[1], joined[0]))
-    station, utc, values, row, origin = (column[order] for column in joined)
+    station, utc, values, row, origin = _in_order(columns)
     ids, calendar = list(numbers), Calendar()
 
     def where(i: Any) -> str:
@@ -201,11 +202,14 @@ def _arrange(
             tables[number].reject(reading >= 0, lambda row: describe(reading[row]))  # noqa: B023
 
     # Local days are not all 24 hours long, so days and months are laid out on the local clock.
-    zone, gaps = parts[0].times.zone, np.diff(utc)[np.diff(station) == 0]
-    is_local = zone is not None and (period or (np.median(gaps) if len(gaps) else 0)) >= 23 * HOUR
-    stamps = to_local(utc, zone) if zone is not None and is_local else utc
+    zone = parts[0].times.zone
+    if zone is not None:
+        gaps = np.diff(utc)[np.diff(station) == 0]
+        zone = zone if (period or (np.median(gaps) if len(gaps) else 0)) >= 23 * HOUR else None
+    stamps = utc if zone is None else to_local(utc, zone)
     steps = find_steps(stamps, station, ids, period)
-    is_off = steps.is_off(stamps)
+    index = steps.index(stamps)
+    is_off = (steps.stamps(index) != stamps) & (steps.length > 0)
     reject(
         is_off,
         lambda i: (
@@ -214,30 +218,42 @@ def _arrange(
         ),
     )
 
-    index = steps.index(stamps)
-    first, count = int(index[~is_off].min()), int(np.ptp(index[~is_off])) + 1
+    on_step = index[~is_off] if is_off.any() else index
+    first, count = int(on_step.min()), int(np.ptp(on_step)) + 1
     if len(ids) * count > max(_MOST_SPARSE_CELLS, 200 * len(stamps)):
         raise InputError(
             f"The stamps run from {calendar.text(stamps.min())} ({where(stamps.argmin())}) to "
             f"{calendar.text(stamps.max())} ({where(stamps.argmax())}), which is {count:,} steps for only "
             f"{len(stamps):,} readings. Check those two dates, or read the periods separately."
         )
-    filled = np.flatnonzero(~is_off & ~np.isnan(values))
-    cell = station[filled] * count + index[filled] - first
+    is_filled = ~is_off & ~np.isnan(values)
+    filled = slice(None) if is_filled.all() else is_filled
+    cell, known = (station * count + index - first)[filled], values[filled]
     grid = np.full((len(ids), count), np.nan)
-    grid.reshape(-1)[cell] = values[filled]
-    clashes = np.flatnonzero((np.diff(cell) == 0) & (np.diff(values[filled]) != 0))
-    rival = np.full(len(values), -1)
-    rival[filled[clashes]], rival[filled[clashes + 1]] = filled[clashes + 1], filled[clashes]
-    grid.reshape(-1)[cell[clashes]] = np.nan
-    reject(
-        rival >= 0,
-        lambda i: (
-            f"station {ids[station[i]]!r} has {values[i]:g} at {calendar.text(stamps[i])}, but "
-            f"{values[rival[i]]:g} in {where(rival[i])}"
-        ),
-    )
-    return ids, grid, _intervals(steps, first + np.arange(count), label, stamps, zone if is_local else None)
+    grid.reshape(-1)[cell] = known
+    if len(clashes := np.flatnonzero((cell[1:] == cell[:-1]) & (known[1:] != known[:-1]))):
+        grid.reshape(-1)[cell[clashes]] = np.nan
+        one, other = np.flatnonzero(is_filled)[np.stack([clashes, clashes + 1])]
+        rival = np.full(len(values), -1)
+        rival[one], rival[other] = other, one
+        reject(
+            rival >= 0,
+            lambda i: (
+                f"station {ids[station[i]]!r} has {values[i]:g} at {calendar.text(stamps[i])}, but "
+                f"{values[rival[i]]:g} in {where(rival[i])}"
+            ),
+        )
+    return ids, grid, _intervals(steps, first + np.arange(count), label, stamps, zone)
+
+
+def _in_order(parts: list[Any]) -> list[np.ndarray]:
+    """The parts' columns end to end, sorted by the first and then the second, as most files are already."""
+    columns = list(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts)))
+    first, second = columns[:2]
+    if np.all((first[1:] > first[:-1]) | ((first[1:] == first[:-1]) & (second[1:] >= second[:-1]))):
+        return columns
+    order = np.lexsort((second, first))
+    return [column[order] for column in columns]
 
 
 def _intervals(steps: Steps, index: np.ndarray, label: str | None, stamps: np.ndarray, zone: Any) -> Intervals:

@@ -98,7 +98,7 @@ def _check_lone_gauge(table: Table, column: int, others: list[int]) -> None:
     if unknown := [table.header[i] for i in others if not _NOT_RAIN & set(names.words(table.header[i]))]:
         warn(
             f"Read `{table.header[column]}` of {table.source} as the rain of one gauge, and left out "
-            f"{listing(unknown)}. Name the column of rain, or list the stations' columns, in `columns={{'precip': ...}}`."
+            f"{listing(unknown)}. Name the rain's column, or list the stations', in `columns={{'precip': ...}}`."
         )
 
 
@@ -127,7 +127,7 @@ def _check_wide(table: Table, columns: list[int]) -> None:
         raise InputError(f"{table.source} has several columns named {listing(repeated)}. Give each station one name.")
 
 
-def _long_ids(table: Table, identity: int | None) -> np.ndarray:
+def _long_ids(table: Table, identity: int | None) -> pd.Categorical:
     if identity is not None:
         ids = table.text(identity)
         table.reject(ids == "", lambda row: f"{table.shown(identity, row)}, so the row has no station")
@@ -135,9 +135,9 @@ def _long_ids(table: Table, identity: int | None) -> np.ndarray:
     if has_positions(table):
         lat, lon = read_positions(table)
         codes, points = pd.factorize(lat + 1j * lon)
-        return np.array([*(f"{point.real:.7g},{point.imag:.7g}" for point in points), ""], object)[codes]
+        return pd.Categorical([*(f"{point.real:.7g},{point.imag:.7g}" for point in points), ""]).take(codes)
     stem = re.sub(r"(\.[A-Za-z]\w{1,3}){1,2}$", "", PurePath(table.source).name)
-    return np.full(len(table), "gauge" if table.source.startswith("the ") else stem, object)
+    return pd.Categorical.from_codes(np.zeros(len(table), int), ["gauge" if table.source.startswith("the ") else stem])
 
 
 def _units(name: str) -> str:
@@ -164,7 +164,7 @@ def _values(table: Table, columns: list[int], missing: Missing) -> tuple[np.ndar
         for code, count in zip(*np.unique(values[is_code], return_counts=True)):
             codes[float(code)] = codes.get(float(code), 0) + int(count)
         traces += int(np.count_nonzero(values == _TRACE))
-        values = np.where(is_code, np.nan, np.where(values == _TRACE, 0, values))
+        values[is_code], values[values == _TRACE] = np.nan, 0
         _reject_codes(table, column, values, missing)
         parts.append(values)
     return np.concatenate(parts), codes, traces

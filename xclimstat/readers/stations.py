@@ -32,7 +32,7 @@ def identity_column(table: Table) -> int | None:
     return table.column("name") if column is None else column
 
 
-def describe_rows(table: Table, ids: np.ndarray) -> pd.DataFrame:
+def describe_rows(table: Table, ids: Any) -> pd.DataFrame:
     """What the rows say of their stations, once for each station and position."""
     columns: dict[str, Any] = {"station": ids}
     if has_positions(table):
@@ -46,7 +46,14 @@ def describe_rows(table: Table, ids: np.ndarray) -> pd.DataFrame:
     if (column := table.column("since")) is not None:
         parsed = dates.parse(as_bytes(table.cells[column]), True)
         columns["since"] = np.where(parsed.days == parsed.swapped_days, parsed.days, dates.NAT).view("M8[ns]")
-    described = pd.DataFrame({**columns, "line": table.lines})[table.ok].drop_duplicates(list(columns))
+    rows = np.flatnonzero(table.ok)
+    is_new = np.arange(len(rows)) == 0  # most rows only repeat the one above
+    for values in columns.values():
+        kept = (values.codes if isinstance(values, pd.Categorical) else values)[rows]
+        is_new[1:] |= kept[1:] != kept[:-1]
+    described = pd.DataFrame({name: values[rows[is_new]] for name, values in {**columns, "line": table.lines}.items()})
+    described = described.drop_duplicates(list(columns))
+    described = described.astype({name: object for name in ("station", "name") if name in described})
     return described.assign(source=f"{table.source}, {table.unit}", is_guess=table.is_code_page_guessed)
 
 

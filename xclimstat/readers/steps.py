@@ -12,6 +12,8 @@ _FEWEST_TO_JUDGE = 4  # gaps; fewer do not show a station's own step
 
 
 def _commonest(values: np.ndarray) -> int:
+    if np.count_nonzero(values == values[0]) > len(values) / 2:
+        return int(values[0])
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
 
@@ -27,9 +29,6 @@ class Steps:
     def stamps(self, index: np.ndarray) -> np.ndarray:
         return index * self.length + self.phase if self.length else _CALENDAR.month_starts(index)
 
-    def is_off(self, stamps: np.ndarray) -> np.ndarray:
-        return (stamps - self.phase) % self.length != 0 if self.length else np.zeros(len(stamps), bool)
-
 
 def find_steps(stamps: np.ndarray, station: np.ndarray, ids: list[str], period: int | None) -> Steps:
     """From stamps sorted by station and time. The step is the commonest gap, so one stray stamp does not set it."""
@@ -44,14 +43,16 @@ def find_steps(stamps: np.ndarray, station: np.ndarray, ids: list[str], period: 
     if period is None and len(gaps):
         # A short record with holes can have more double gaps than single ones.
         least = int(gaps.min())
-        if not np.any(gaps % least) and np.mean(gaps == least) >= 0.25 and len(gaps) < 8:
+        if len(gaps) < 8 and not np.any(gaps % least) and np.mean(gaps == least) >= 0.25:
             length = least
         _check_one_step(gaps, owner, ids, length)
-    return Steps(length, _commonest(stamps % length))
+    return Steps(length, _commonest(stamps - stamps // length * length))
 
 
 def _check_one_step(gaps: np.ndarray, owner: np.ndarray, ids: list[str], length: int) -> None:
     """Hourly totals on a 10-minute axis would pass for 10-minute totals with gaps."""
+    if np.all(gaps == length):
+        return
     counts, matches = np.bincount(owner), np.bincount(owner, gaps == length)
     for odd in np.flatnonzero((counts >= _FEWEST_TO_JUDGE) & (matches == 0))[:1]:
         raise InputError(

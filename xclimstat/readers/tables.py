@@ -137,12 +137,13 @@ class Table:
 
     def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
         """A column as indices into its distinct texts, which are stripped; missing is ""."""
-        codes, values = pd.factorize(self.cells[column])
+        cells = self.cells[column]
+        codes, values = (cells.codes, cells.categories) if isinstance(cells, pd.Categorical) else pd.factorize(cells)
         return codes, [*map(_as_text, values), ""]
 
-    def text(self, column: int) -> np.ndarray:
+    def text(self, column: int) -> pd.Categorical:
         codes, texts = self.distinct(column)
-        return np.array(texts, object)[codes]
+        return pd.Categorical(texts).take(codes)
 
     def numbers(
         self, column: int, words: Mapping[str, float] | None = None, advice: str = "", signs: str = ""
@@ -172,7 +173,7 @@ class Table:
 
         def describe(row: int) -> str:
             if plain[codes[row]] is not None:
-                return f"{self.shown(column, row)}, but the decimal mark is not {other_mark!r} elsewhere"
+                return f"{self.shown(column, row)}, but {other_mark!r} is not its column's decimal mark (`decimal=`)"
             return f"{self.shown(column, row)}, which is not a number{advice}"
 
         self.reject(np.isinf(values), describe)

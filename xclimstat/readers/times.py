@@ -34,9 +34,9 @@ def read_times(table: Table, packed_hours: bool = False, series: int | None = No
     """
     day_column, clock_column = _choose(table, packed_hours)
     used = [column for column in (day_column, clock_column) if column is not None]
-    clock, ahead = np.full(len(table), NAT), np.full(len(table), NAT)
     if day_column is None:
         days = _days_from_parts(table, used, packed_hours)
+        clock, ahead = np.full((2, len(table)), NAT)
     else:
         parsed = _parse(table, day_column, packed_hours)
         days, clock, ahead = _order_days(table, day_column, parsed), parsed.clock, parsed.ahead
@@ -47,21 +47,22 @@ def read_times(table: Table, packed_hours: bool = False, series: int | None = No
         table.reject(clock == NAT, lambda row: f"{table.shown(clock_column, row)}, which is no time of day")
     elif "hour" in table.roles and not np.any(clock > 0):
         clock = _clock_from_parts(table, used)
-    elif not packed_hours and table.ok.any() and np.all(clock[table.ok] == NAT):
+    elif not packed_hours and table.ok.any() and not np.any((clock != NAT) & table.ok):
         raise table.lacks("time", "Flashes need a time of day, and only dates were found. ")
     if "hour" not in table.roles:
         # A column of seconds, or of their fractions, completes stamps that stop short of it.
         finer = [role for role in _FRACTIONS if role in table.roles]
         if finer and not np.any(clock[table.ok & (clock > 0)] % (60 * NANO if "second" in finer else NANO)):
             clock = np.maximum(clock, 0) + _fractions(table, used, finer)
-    local = days + np.maximum(clock, 0)
+    local = np.maximum(clock, 0)
+    local += days
     _read_zone_column(table, local, ahead)
 
     is_naive = (ahead == NAT) & table.ok
     zone = _zone(table, used) if is_naive.any() else None
     if zone is None and is_naive.any() and np.any((ahead != NAT) & (ahead != 0) & table.ok):
         table.reject(is_naive, lambda row: "its time has no offset, though others have; pass its `timezone=`")
-    utc = local - np.where(ahead == NAT, 0, ahead)
+    utc = np.subtract(local, ahead, out=local.copy(), where=ahead != NAT)
     if zone is not None:
         groups = None if series is None else table.distinct(series)[0][is_naive]
         utc[is_naive] = _to_utc(local[is_naive], zone, groups)
@@ -76,7 +77,7 @@ def read_times(table: Table, packed_hours: bool = False, series: int | None = No
 
 
 def _to_utc(local: np.ndarray, zone: datetime.tzinfo, groups: np.ndarray | None = None) -> np.ndarray:
-    """The hour that comes twice in autumn is told apart by the order of a group's rows, if it can be. Else it is NAT."""
+    """The hour that comes twice in autumn is told apart by the order of a group's rows, or else is NAT."""
     index, groups = pd.DatetimeIndex(local.astype("M8[ns]")), np.zeros(len(local)) if groups is None else groups
     utc = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").asi8.copy()
     for group in np.unique(groups[utc == NAT]):

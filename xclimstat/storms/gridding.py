@@ -161,8 +161,8 @@ def _project(points: Flashes, centred_on: Flashes) -> tuple[Any, np.ndarray, np.
     centre = centred_on.vectors().mean(axis=0)
     if (points.vectors() @ centre).min() < RADIUS * np.linalg.norm(centre) * np.cos(np.radians(60)):
         raise InputError(
-            "The flashes reach over 60° from their centre, too far for a flat grid in km. Pass a resolution in "
-            "degrees, such as '0.1 degree', or select a region."
+            "The flashes, or the stations of `like`, lie over 60° from the flashes' centre, too far for a flat grid. "
+            "Pass a resolution in degrees, such as '0.1 degree', or select a region."
         )
     lon, lat = (round(float(part), 1) for part in from_vectors(centre, True))
     crs = pyproj.CRS(proj="laea", lon_0=lon, lat_0=lat, datum="WGS84")
@@ -186,4 +186,5 @@ def _projected_coords(x: np.ndarray, y: np.ndarray, crs: Any) -> dict[Any, Any]:
     import pyproj
 
     lon, lat = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(*np.meshgrid(x, y))
-    return {**coords, **_degrees(("y", "x"), lon, ("y", "x"), lat), "crs": ((), np.int32(0), crs.to_cf())}
+    mapping = {"long_name": "map projection", **crs.to_cf()}
+    return {**coords, **_degrees(("y", "x"), lon, ("y", "x"), lat), "crs": ((), np.int32(0), mapping)}

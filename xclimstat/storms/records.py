@@ -1,6 +1,7 @@
 """Reading a Dataset of flashes, or of gridded counts, into plain arrays, and putting results back on it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -192,7 +193,7 @@ def scatter(
     cuts = np.searchsorted(index, edges)
     graph = {
         (name, i, 0, 0): (scatter, index[low:high] - edges[i], values[low:high], (steps[i], *shape[1:]), fill)
-        for i, (low, high) in enumerate(zip(cuts, cuts[1:]))  # noqa: RUF007
+        for i, (low, high) in enumerate(pairwise(cuts))
     }
     return da.Array(graph, name, (steps, *((size,) for size in shape[1:])), values.dtype)
 
