@@ -30,6 +30,24 @@ def climate_zones():
     save("zones-medoids", zones.fda.plot("medoids"))
 
 
+def convective_events():
+    print("\nConvective events (.storms)")
+    events = xclimstat.tutorial.load("flashes").storms.identify()
+    catalog = events.storms.catalog()
+    print(f"  {events.sizes['flash']:,} flashes in three days make {catalog.sizes['event']} events.")
+    print(
+        f"  {float((events.event_id == events.true_event).mean()):.1%} of them are in their planted storm, or in none."
+    )
+    for event in catalog.drop_dims("vertex").to_dataframe().itertuples():
+        print(
+            f"  Event {event.Index}: {event.start:%d %b %H:%M}, {event.flash_count:5} flashes, {event.area:6.0f} km2, "
+            f"{event.speed:4.1f} m/s towards {event.direction:3.0f} degrees ({event.size_class})"
+        )
+    save("storms", events.storms.plot(), catalog)
+    save("storms-climatology", events.storms.plot("climatology"))
+    events.storms.to_geojson(FOLDER / "storms.geojson")
+
+
 def mountains():
     print("\nRain over mountains (.orog)")
     era, dem, gauges = map(xclimstat.tutorial.load, ("reanalysis", "terrain", "mountain_gauges"))
@@ -57,5 +75,6 @@ if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
     climate_zones()
+    convective_events()
     mountains()
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")

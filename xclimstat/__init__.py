@@ -9,6 +9,19 @@ from ._version import __version__
 from .core.errors import ConvergenceWarning, DataWarning, InputError
 from .fda import accessor as _fda  # noqa: F401
 from .orog import accessor as _orog  # noqa: F401
+from .readers.flashes import read_flashes
+from .readers.gauges import read_gauges
+from .storms import accessor as _storms  # noqa: F401
 from .verify import plot_scores, verify
 
-__all__ = ["ConvergenceWarning", "DataWarning", "InputError", "__version__", "plot_scores", "tutorial", "verify"]
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "InputError",
+    "__version__",
+    "plot_scores",
+    "read_flashes",
+    "read_gauges",
+    "tutorial",
+    "verify",
+]

@@ -10,6 +10,7 @@ __all__ = ["load"]
 
 _SAMPLES = {
     "climate": ("_climate", "climate"),
+    "flashes": ("_lightning", "flashes"),
     "reanalysis": ("_mountains", "reanalysis"),
     "terrain": ("_mountains", "terrain"),
     "mountain_gauges": ("_mountains", "gauges"),
@@ -25,6 +26,9 @@ def load(name: str, *, seed: int = 0) -> xr.Dataset:
     name
         ``"climate"``: daily ``tasmin``, ``tasmax`` and ``pr`` at 60 stations for 1991 to 2020, with gaps,
         outliers and the planted ``true_zone``.
+
+        ``"flashes"``: three days of lightning over Central Italy, with eight storms, stray flashes and the
+        planted ``true_event``.
 
         ``"reanalysis"``, ``"terrain"`` and ``"mountain_gauges"``: a year of coarse daily weather, a mountain
         range under it, and 40 gauges there.
