@@ -48,6 +48,21 @@ def convective_events():
     events.storms.to_geojson(FOLDER / "storms.geojson")
 
 
+def rain_from_lightning():
+    print("\nRain from lightning (.lightrain)")
+    flashes, gauges, satellite = map(xclimstat.tutorial.load, ("flashes", "storm_gauges", "satellite_rain"))
+    ratio = flashes.storms.identify().lightrain.ratio(satellite, gauges)
+    print(f"  A flash of a large event brings {ratio.class_ratio.sel(size_class='large'):,.0f} m3 of rain.")
+    gauges = gauges.sel(time=slice("2021-08-31 11:15", "2021-08-31 16:00"))
+    training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
+    counts = flashes.storms.grid("10 km", like=gauges)
+    rain = counts.lightrain.predict(counts.lightrain.fit(training, seed=0), members=40, seed=0)
+    for name, guess in {"a fixed ratio": counts.lightrain.estimate(ratio), "the fitted ensemble": rain}.items():
+        print(f"  CRPS at other gauges, {name}: {xclimstat.verify(guess, held_out).crps:.2f} mm in 15 minutes")
+    save("lightrain", rain.lightrain.plot(held_out), rain)
+    save("lightrain-ratio", ratio.lightrain.plot(), ratio)
+
+
 def mountains():
     print("\nRain over mountains (.orog)")
     era, dem, gauges = map(xclimstat.tutorial.load, ("reanalysis", "terrain", "mountain_gauges"))
@@ -76,5 +91,6 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     climate_zones()
     convective_events()
+    rain_from_lightning()
     mountains()
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")

@@ -44,7 +44,7 @@ def count(
     else:
         intervals = _new_steps(flashes, table.calendar, duration("freq", "15 min" if freq is None else freq), label)
     if resolution is None and space is not None and space.is_grid:
-        dims, coords, cell = space.dims, space.coords(), _cells_of(space, flashes)
+        dims, coords, cell = space.dims, space.coords(), cells_of(space, flashes)
     else:
         dims, coords, cell = _new_cells(flashes, every, space, "10 km" if resolution is None else resolution)
 
@@ -81,7 +81,7 @@ def _new_steps(flashes: Flashes, calendar: Calendar, step: int, label: str | Non
     return Intervals("time", calendar, start + step * (label == "end"), start, start + step, from_bounds=True)
 
 
-def _cells_of(grid: Space, flashes: Flashes) -> np.ndarray:
+def cells_of(grid: Space, flashes: Flashes) -> np.ndarray:
     """The flat index of each flash's cell, or -1."""
     if not len(flashes):
         return np.empty(0, np.int64)

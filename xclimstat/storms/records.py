@@ -237,7 +237,12 @@ def _read_table(ds: xr.Dataset, space: Space) -> Table:
     return Table(ds, space, time, calendar)
 
 
-def _read_counts(ds: xr.Dataset, variable: str | None, label: str | None, period: object) -> Counts:
+def read_count_grid(
+    ds: xr.Dataset, variable: str | None, label: str | None, period: object
+) -> tuple[xr.DataArray, Space, Intervals]:
+    """The counts on (time, *space.dims), not yet computed or checked."""
+    if not target_space(ds, "counts").is_grid:
+        raise InputError("This needs flash counts on a grid. Make them from flashes with `ds.storms.grid()`.")
     variable = variable or (ds["event_id"].attrs.get("counts") if "event_id" in ds else None)
     if variable is not None:
         name: str | None = variables.require(ds, variable)
@@ -250,17 +255,24 @@ def _read_counts(ds: xr.Dataset, variable: str | None, label: str | None, period
         raise units_error(ds[name], "a number of flashes in each cell and step", ("1",))
     dim, space = find_time(ds[name]), require_space(ds, ds[name])
     intervals = read_intervals(ds, dim, label=label, period=period, instants=True)
-    counts = without_extra_dims(magnitude(ds[name]), (dim, *space.dims))
+    return without_extra_dims(magnitude(ds[name]), (dim, *space.dims)), space, intervals
 
+
+def checked_counts(block: np.ndarray, name: str) -> np.ndarray:
+    if (wrong := (block < 0) | np.isinf(block)).any():
+        raise InputError(
+            f"`{name}` holds {block[wrong][0]:g}, which cannot be a count. If that is a code for missing, "
+            f"mask it, as in `ds[{name!r}].where(ds[{name!r}] >= 0)`."
+        )
+    return block
+
+
+def _read_counts(ds: xr.Dataset, variable: str | None, label: str | None, period: object) -> Counts:
+    counts, space, intervals = read_count_grid(ds, variable, label, period)
     cells, struck, weights = int(np.prod(space.shape)), [], []
     steps = counts.data.chunksize[0] if is_lazy(counts) else max(BLOCK_BYTES // (8 * cells), 1)
     for first in range(0, len(intervals), steps):
-        block = counts.variable[first : first + steps].values.ravel()
-        if (wrong := (block < 0) | np.isinf(block)).any():
-            raise InputError(
-                f"`{name}` holds {block[wrong.argmax()]:g}, which cannot be a count. If that is a code for missing, "
-                f"mask it, as in `ds[{name!r}].where(ds[{name!r}] >= 0)`."
-            )
+        block = checked_counts(counts.variable[first : first + steps].values.ravel(), str(counts.name))
         struck.append(first * cells + np.flatnonzero(block > 0))
         weights.append(block[block > 0].astype(float))
     return Counts(counts, space, intervals, np.concatenate(struck), np.concatenate(weights))

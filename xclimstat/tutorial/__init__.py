@@ -11,6 +11,8 @@ __all__ = ["load"]
 _SAMPLES = {
     "climate": ("_climate", "climate"),
     "flashes": ("_lightning", "flashes"),
+    "storm_gauges": ("_storm_rain", "gauges"),
+    "satellite_rain": ("_storm_rain", "satellite"),
     "reanalysis": ("_mountains", "reanalysis"),
     "terrain": ("_mountains", "terrain"),
     "mountain_gauges": ("_mountains", "gauges"),
@@ -28,7 +30,8 @@ def load(name: str, *, seed: int = 0) -> xr.Dataset:
         outliers and the planted ``true_zone``.
 
         ``"flashes"``: three days of lightning over Central Italy, with eight storms, stray flashes and the
-        planted ``true_event``.
+        planted ``true_event``. ``"storm_gauges"`` and ``"satellite_rain"``: their rain at 120 gauges every 15
+        minutes, and on an hourly grid.
 
         ``"reanalysis"``, ``"terrain"`` and ``"mountain_gauges"``: a year of coarse daily weather, a mountain
         range under it, and 40 gauges there.

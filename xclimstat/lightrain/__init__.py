@@ -1,0 +1,1 @@
+"""Internal: rain from lightning. The public face is ``Dataset.lightrain``."""

@@ -1,0 +1,455 @@
+"""``Dataset.lightrain``. The modules that need SciPy, Numba or Matplotlib are imported when first called."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import arguments
+from ..core.accessor import Accessor
+from ..core.calendars import SECOND, Calendar, duration_text
+from ..core.errors import InputError, listing, warn
+from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged
+from ..core.gauges import read_observed
+from ..core.intervals import duration, find_time, read_intervals
+from ..core.results import check_stored, finish, require_variables
+from ..core.space import target_space
+from ..core.units import quantity
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .inputs import Lightning
+
+Data = xr.Dataset | xr.DataArray
+_FIT = "lightrain.fit"
+_PAPER_MODELS = ("M1", "M2", "M3", "M4", "M5", "M6")
+_MOST_GAUGES = 600
+
+
+@xr.register_dataset_accessor("lightrain")
+class LightrainAccessor(Accessor):
+    """Rain from lightning.
+
+    The methods are from Di Giuseppe, Jona Lasinio, Pasqui and Esposito, *Tools for predicting rainfall from
+    lightning records*, whose equation numbers these are, and from chapter 5 of Di Giuseppe's thesis.
+    """
+
+    _name = "lightrain"
+
+    def ratio(
+        self,
+        rain: Data,
+        gauges: Data | None = None,
+        *,
+        size_limits: Sequence[float] = (170, 900, 8000),
+        progress: bool = True,
+        rain_variable: str | None = None,
+        rain_label: str | None = None,
+        rain_period: Any = None,
+        gauges_variable: str | None = None,
+        gauges_label: str | None = None,
+        gauges_period: Any = None,
+    ) -> xr.Dataset:
+        """Learn how much rain falls for each flash, from events and gridded rain. This computes.
+
+        An event's ratio is the volume over its convex hull, the cells that it struck included, in the steps that
+        it touches, divided by its flashes.
+
+        Parameters
+        ----------
+        rain
+            Satellite or radar rain on a grid.
+        gauges
+            To correct that rain as the thesis does (5.6, 5.7).
+        size_limits
+            As in ``storms.catalog``. Large and very large events are pooled.
+        progress
+            False hides the progress bar.
+        rain_variable, rain_label, rain_period, gauges_variable, gauges_label, gauges_period
+            For data whose name or intervals cannot be told. Satellite rain with no time bounds usually needs
+            ``rain_label="start"``.
+
+        Returns
+        -------
+        Dataset
+            ``ratio(event)`` and ``class_ratio(size_class)`` in m³, with each class's median, quartiles, standard
+            deviation and count.
+        """
+        from ..storms.catalog import checked_limits
+        from ..storms.records import read_record
+        from . import ratios
+
+        gridded = read_observed(rain, "rain", rain_variable, label=rain_label, period=rain_period)
+        seen = (
+            None
+            if gauges is None
+            else read_observed(gauges, "gauges", gauges_variable, label=gauges_label, period=gauges_period)
+        )
+        result = ratios.learn(read_record(self._ds), gridded, seen, checked_limits(size_limits), progress)
+        settings = {"rain": rain, "gauges": gauges, "size_limits": size_limits}
+        return finish(
+            result, self._ds, "lightrain.ratio", settings, title="Rainfall-lightning ratios", kind=ratios.KIND
+        )
+
+    def estimate(
+        self,
+        ratio: Any = None,
+        *,
+        resolution: Any = None,
+        freq: Any = None,
+        like: Data | None = None,
+        radius: Any = "5 km",
+        window: Any = "5 min",
+        variable: str | None = None,
+        label: str | None = None,
+        period: Any = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Turn flashes or counts into rain with a fixed volume for each flash. The volume is conserved.
+
+        Counts give ratio × count / cell area. Single flashes are spread evenly over a disc and a time (5).
+
+        Parameters
+        ----------
+        ratio
+            A result of `ratio`, or one volume such as ``"24e3 m3"``. By default the paper's 0.4, 2.6 and
+            24.1 thousand m³ for small, medium and large events. Events are identified if they are needed and
+            absent, and a flash in none counts as small.
+        resolution, freq, like
+            For flashes: the cells and steps, as in ``storms.grid``.
+        radius, window
+            For flashes: the disc, and the time either side of the flash.
+        variable, label, period
+            For counts: their name, and their intervals if they have no time bounds.
+        progress
+            False hides the progress bar.
+
+        Examples
+        --------
+        >>> import xclimstat
+        >>> counts = xclimstat.tutorial.load("flashes").storms.grid("10 km", "1 h")
+        >>> rain = counts.lightrain.estimate("24.1e3 m3")
+        >>> round(float(rain.precip.sum() / counts.flash_count.sum()), 3)
+        0.241
+        """
+        from ..storms.records import Table, read_record
+        from . import estimates
+        from .inputs import read_lightning
+        from .ratios import read_ratio
+
+        ratios, attrs = read_ratio(ratio), {}
+        settings = {"ratio": ratio, "resolution": resolution, "freq": freq, "like": like}
+        if target_space(self._ds, "flashes").is_grid:
+            if stray := [key for key in ("resolution", "freq", "like") if settings[key] is not None]:
+                raise InputError(
+                    f"Counts keep their own cells and steps. Drop {listing(stray)}, or call this on flashes."
+                )
+            lightning = read_lightning(self._ds, variable, label, period)
+            rain = estimates.from_counts(lightning, ratios, self._ds, variable=variable, label=label, period=period)
+            result = lightning.rain(rain, "rain from lightning")
+            result = result.assign(
+                {name: array.variable for name, array in self._ds.data_vars.items() if name not in result.variables}
+            )
+        else:
+            table = read_record(self._ds, variable)
+            assert isinstance(table, Table)
+            reach = (
+                arguments.positive("radius", quantity("radius", radius, "km", "5 km")),
+                duration("window", window, "5 min"),
+            )
+            cells = {"resolution": resolution, "freq": freq, "like": like, "label": label, "period": period}
+            lightning, rain, attrs["share_outside"] = estimates.from_flashes(table, ratios, *reach, progress, **cells)
+            result = lightning.rain(rain, "rain from lightning").drop_vars("flash_count")
+            settings |= {"radius": radius, "window": window}
+        return finish(result, self._ds, "lightrain.estimate", settings, title="Rain from lightning", attrs=attrs)
+
+    def fit(
+        self,
+        gauges: Data,
+        model: str = "dynamic",
+        *,
+        memory: bool = False,
+        lag: Any = 0,
+        neighbors: int = 8,
+        ratio: Any = None,
+        event: xr.Dataset | None = None,
+        priors: Mapping[str, tuple[float, float]] | None = None,
+        chains: int | None = None,
+        draws: int = 1000,
+        warmup: int | None = None,
+        thin: int | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+        variable: str | None = None,
+        label: str | None = None,
+        period: Any = None,
+        gauges_variable: str | None = None,
+        gauges_label: str | None = None,
+        gauges_period: Any = None,
+    ) -> xr.Dataset:
+        """Fit gridded counts to gauges, on the longer steps of the two. This computes.
+
+        Gauges that are off the grid, or miss over a tenth of the steps, are left out with a warning.
+
+        Parameters
+        ----------
+        gauges
+            Up to 600 stations.
+        model
+            ``"dynamic"``: smoothed lightning plus a residual that moves, with zeros censored. ``"M1"`` to ``"M6"``:
+            the paper's.
+        memory
+            This and the next five are for the paper's models. Weigh the last 30 minutes (11, 12).
+        lag
+            Delay the lightning by a time, or a number of steps.
+        neighbors
+            8 or 4.
+        ratio
+            Z, as in `estimate`.
+        event
+            One event of ``storms.catalog``, for its peak and speeds. By default they come from the counts.
+        priors
+            ``"alpha"``: mean and standard deviation. ``"tau"``, ``"tau_eta"``, ``"tau_s"`` and ``"decay"``: a gamma's
+            shape and rate. By default those of section 3.2.
+        chains, draws, warmup, thin
+            Of the sampler; the defaults suit the model.
+        seed
+            Fixes the draws.
+        progress
+            False hides the progress bar.
+        variable, label, period, gauges_variable, gauges_label, gauges_period
+            For data whose name or intervals cannot be told. Counts with no time bounds start at their stamp.
+
+        Returns
+        -------
+        Dataset
+            The parameters on ``chain`` and ``draw``, with ``rhat``, ``ess``, and for the paper's models ``dic``.
+        """
+        from . import dynamic, paper
+        from .inputs import read_gauges_on, read_lightning
+        from .ratios import read_ratio
+
+        arguments.choice("model", model, ("dynamic", *_PAPER_MODELS))
+        arguments.choice("memory", memory, (True, False))
+        arguments.choice("neighbors", arguments.integer("neighbors", neighbors), (4, 8))
+        options = {
+            "memory": memory or None,
+            "lag": lag or None,
+            "neighbors": 4 if neighbors == 4 else None,
+            "event": event,
+            "priors": priors,
+        }
+        if model == "dynamic" and (stray := [key for key, value in options.items() if value is not None]):
+            raise InputError(
+                f"{listing(stray)} belong to the paper's models; the default learns its own. Drop them, or "
+                "pass `model='M1'`."
+            )
+        lightning, ratios = read_lightning(self._ds, variable, label, period), read_ratio(ratio)
+        seen = read_observed(gauges, "gauges", gauges_variable, label=gauges_label, period=gauges_period)
+        lightning = lightning.regular(max(lightning.intervals, seen.intervals, key=lambda steps: steps.step))
+        usable = read_gauges_on(seen, lightning.space, lightning.intervals, "gauges")
+        _refuse_too_many(usable.depths.shape[1], "gauges")
+
+        is_dynamic = model == "dynamic"
+        if thin is None:  # few values make a sweep cheap, and the posterior harder to cross
+            thin = int(np.clip(25_000 // usable.depths.size, 6, 10)) if is_dynamic else 1 + (model in ("M2", "M3"))
+        effort = Chains(
+            (2 if is_dynamic else 4) if chains is None else chains,
+            draws,
+            200 * thin if warmup is None else warmup,
+            thin,
+            resolve_seed(seed),
+        )
+        if is_dynamic:
+            fit = dynamic.fit(lightning, usable, effort)
+        else:
+            chosen = paper.Model(model, memory, _lag(lag, lightning), neighbors, ratios, *_peak_and_speeds(event))
+            fit = paper.fit(lightning, usable, chosen, paper.read_priors(priors), effort)
+        warn_if_unconverged(fit)
+        attrs = {**fit.attrs, "model": model, "seed": effort.seed}
+        settings = {"model": model, "ratio": ratio, **options}
+        return finish(
+            fit, self._ds, "lightrain.fit", settings, title="Fit of rain to lightning", kind=_FIT, attrs=attrs
+        )
+
+    def predict(
+        self,
+        fit: xr.Dataset,
+        members: int = 200,
+        at: Data | None = None,
+        *,
+        given: Data | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+        variable: str | None = None,
+        label: str | None = None,
+        period: Any = None,
+        given_variable: str | None = None,
+        given_label: str | None = None,
+        given_period: Any = None,
+    ) -> xr.Dataset:
+        """Draw an ensemble of rain, coherent in space and time, given the gauges that the fit holds.
+
+        Where a count is unknown, so is the rain.
+
+        Parameters
+        ----------
+        fit
+            From `fit`. A dynamic one serves other counts too; the paper's serve only their own.
+        members
+            The size of the ensemble.
+        at
+            Stations or a grid to predict at, instead of the counts' cells. A place off the grid gets NaN.
+        given
+            For a dynamic fit: gauges to use in place of its own, as for another storm.
+        seed
+            Fixes the members, whatever the chunks.
+        progress
+            False hides the progress bar.
+        variable, label, period, given_variable, given_label, given_period
+            For data whose name or intervals cannot be told.
+
+        Returns
+        -------
+        Dataset
+            ``precip(member, time, space)`` in mm for each step; on the counts' cells also ``flash_count``.
+        """
+        from . import dynamic, paper
+        from .inputs import read_gauges_on, read_lightning
+
+        check_stored(fit, _FIT, "fit", "lightrain.fit")
+        coords, seed, places = member_coord(members), resolve_seed(seed), None if at is None else target_space(at)
+        lightning = read_lightning(self._ds, variable, label, period)
+        if fit.attrs["model"] != "dynamic":
+            if given is not None:
+                raise InputError("The paper's models hold their own gauges. Drop `given`, or fit again with those.")
+            result = paper.predict(lightning, fit, members, places, seed, progress)
+        else:
+            require_variables(fit, ["gauge_precip"], "fit", "lightrain.fit")
+            fitted = read_intervals(fit, find_time(fit))
+            lightning, usable = lightning.regular(fitted), None
+            if given is not None:
+                seen = read_observed(given, "given", given_variable, label=given_label, period=given_period)
+                usable = read_gauges_on(seen, lightning.space, lightning.intervals, "given", screen=False)
+                _refuse_too_many(usable.depths.shape[1], "given")
+            elif np.isin(
+                lightning.intervals.start,
+                fitted.start[fit["gauge_precip"].notnull().any("gauge").compute(scheduler="synchronous")],
+            ).any():
+                own = read_observed(
+                    fit.reset_coords("gauge_precip").compute(scheduler="synchronous"), "fit", "gauge_precip"
+                )
+                usable = read_gauges_on(own, lightning.space, lightning.intervals, "fit", screen=False)
+            else:
+                warn(
+                    f"The fit's gauges run from {fitted.extent}, so this rain is from lightning alone. Pass "
+                    "gauges as `given=`."
+                )
+            result = dynamic.predict(lightning, fit, usable, members, places, seed, progress)
+        settings = {"model": fit.attrs["model"], "members": members, "at": at, "given": given}
+        return finish(
+            result.assign_coords(coords),
+            self._ds,
+            "lightrain.predict",
+            settings,
+            title="Rain from lightning",
+            attrs={"seed": seed},
+        )
+
+    def compare(
+        self,
+        gauges: Data,
+        held_out: Data,
+        models: Sequence[str] = (*_PAPER_MODELS, "M2 memory", "M3 memory", "dynamic"),
+        *,
+        threshold: Any = "0.2 mm",
+        members: int = 200,
+        seed: int | None = None,
+        progress: bool = True,
+        **options: Any,
+    ) -> xr.Dataset:
+        """Fit several models and rank them, as Tables 12 to 15 of the paper do.
+
+        Parameters
+        ----------
+        gauges, held_out
+            The gauges to fit on, and others to score at.
+        models
+            Names as in `fit`, with ``" memory"`` after any of the paper's.
+        threshold, members, seed, progress
+            As in ``xclimstat.verify`` and `predict`.
+        **options
+            Keywords of `fit`, such as ``lag`` or ``neighbors``. The dynamic model gets those that it takes.
+
+        Returns
+        -------
+        Dataset
+            On ``model``, best CRPS first: ``dic`` and ``dic_rank`` (among the paper's), ``coverage``, ``poht``,
+            ``pod``, ``pofd``, ``rmse``, ``hss``, ``crps`` and ``above_95``.
+        """
+        from .comparison import compare
+
+        table = compare(
+            self,
+            gauges,
+            held_out,
+            [models] if isinstance(models, str) else list(models),
+            threshold,
+            members,
+            resolve_seed(seed),
+            progress,
+            options,
+        )
+        settings = {"models": models, "threshold": threshold, "members": members}
+        return finish(
+            table, self._ds, "lightrain.compare", settings, title="Models of rain from lightning", attrs=table.attrs
+        )
+
+    def plot(self, observed: Data | None = None, *, time: Any = None) -> "Figure":
+        """Draw ratios by class, a fit's traces, or maps of flashes, rain and spread.
+
+        Parameters
+        ----------
+        observed
+            Gauges to draw on the maps. For an ensemble, the wettest one's series is drawn in its 90 % band.
+        time
+            The step to map. By default the total of all.
+        """
+        from . import plot
+
+        return plot.draw(self._ds, observed, time)
+
+
+def _refuse_too_many(count: int, argument: str) -> None:
+    if count > _MOST_GAUGES:
+        raise InputError(
+            f"`{argument}` has {count} places on the grid, and the limit is {_MOST_GAUGES}. Select the storm's region."
+        )
+
+
+def _lag(lag: Any, lightning: "Lightning") -> int:
+    step = lightning.intervals.step
+    steps = int(lag) if isinstance(lag, Integral) else quantity("lag", lag, "s", "15 min") * SECOND / step
+    if abs(steps - round(steps)) > 1e-9 or not 0 <= steps < len(lightning.intervals):
+        raise InputError(
+            f"`lag` must be a whole number of steps of {duration_text(step)}, shorter than the record; got {lag!r}."
+        )
+    return round(steps)
+
+
+def _peak_and_speeds(event: xr.Dataset | None) -> tuple[Any, ...]:
+    if event is None:
+        return ()
+    names = ["peak", "speed_charging", "speed_dissipating", "speed"]
+    require_variables(
+        check_stored(event, "storms.catalog", "event", "storms.catalog"), names, "event", "storms.catalog"
+    )
+    if event["peak"].size != 1:
+        raise InputError(f"`event` has {event['peak'].size} events. Select one, as in `catalog.sel(event=0)`.")
+    peak, *parts, whole = (event[name].values.ravel() for name in names)
+    return int(Calendar.of(peak).ticks(peak)[0]), tuple(
+        float(part[0] / whole[0]) if part > 0 and whole > 0 else 1.0 for part in parts
+    )

@@ -1,0 +1,161 @@
+"""Flash counts on a regular run of steps, and the gauges that go with them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.alignment import membership, regular_intervals, sum_groups
+from ..core.blocks import map_blocks
+from ..core.calendars import duration_text
+from ..core.errors import InputError, warn
+from ..core.gauges import Observed
+from ..core.grids import Grid, read_grid
+from ..core.intervals import Intervals
+from ..core.locating import Located, extent, locate
+from ..core.rain import rain_attrs
+from ..core.space import Space
+from ..storms.records import checked_counts, read_count_grid
+
+_MOST_MISSING = 0.1
+_MOST_STEPS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Lightning:
+    counts: xr.Variable  # (time, y, x) as stored; NaN is unknown
+    space: Space
+    grid: Grid
+    intervals: Intervals
+    dims: tuple[Any, ...]  # in the user's order
+
+    @property
+    def areas(self) -> np.ndarray:
+        return cell_areas(self.space, self.grid)
+
+    def on_steps(self, steps: Intervals) -> "Lightning":
+        counts = summed(self.counts, self.intervals, steps, "the counts and the steps of the model")
+        return replace(self, counts=counts, intervals=steps.named(self.intervals.dim))
+
+    def regular(self, like: Intervals) -> "Lightning":
+        """On an unbroken run of steps that keeps time with ``like``."""
+        own, step = self.intervals, like.step
+        if step < own.step:
+            raise InputError(
+                f"The fit is for steps of {duration_text(step)}, and the counts have "
+                f"{duration_text(own.step)}. Grid them anew."
+            )
+        ends = regular_intervals(own, duration_text(step), duration_text(int(like.start[0] % step))).start[[0, -1]]
+        if np.ptp(own.lengths) or np.ptp(ends) > _MOST_STEPS * step:
+            raise InputError(
+                f"The counts need steps of one length, at most {_MOST_STEPS:,} of them; they run from {own.extent}."
+            )
+        start = np.arange(ends[0], ends[1] + 1, step)
+        model = own if step == own.step else like
+        stamps = start + (model.stamps[0] - model.start[0])
+        return self.on_steps(Intervals(own.dim, own.calendar, stamps, start, start + step, from_bounds=True))
+
+    def rain(self, values: Any, long_name: str, places: Space | None = None) -> xr.Dataset:
+        """Label (time, [member,] *space) depths."""
+        space, dim = places or self.space, self.intervals.dim
+        dims = (dim, *["member"] * (values.ndim - 1 - len(space.dims)), *space.dims)
+        result = xr.Dataset(
+            {"precip": (dims, values, rain_attrs(long_name, dim))}, {**space.coords(), **self.intervals.coords()}
+        )
+        if places is None:
+            result["flash_count"] = self.counts.dims, self.counts.data, {"long_name": "number of flashes", "units": "1"}
+        return result.transpose("member", *(() if places else self.dims), ..., missing_dims="ignore")
+
+
+def cell_areas(space: Space, grid: Grid) -> np.ndarray:
+    """In m², in working order. An equal-area projection knows them better than a sphere does."""
+    operation = None if space.is_lonlat_grid or space.crs is None else space.crs.coordinate_operation
+    if operation is not None and "Equal Area" in operation.method_name and space.xy is not None:
+        x, y = map(grid.ordered, space.xy)
+        return np.gradient(x, axis=1) * np.gradient(y, axis=0) * space.crs.axis_info[0].unit_conversion_factor ** 2
+    return np.broadcast_to(grid.dx * grid.dy, grid.shape)
+
+
+def read_lightning(ds: xr.Dataset, variable: str | None, label: str | None, period: Any) -> Lightning:
+    counts, space, intervals = read_count_grid(ds, variable, label, period)
+    values = xr.Variable(counts.dims, map_blocks(checked_counts, counts.data, str(counts.name)))
+    dims = tuple(dim for dim in ds[counts.name].dims if dim in counts.dims)
+    return Lightning(values, space, read_grid(space, f"`{counts.name}`"), intervals, dims)
+
+
+def summed(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> xr.Variable:
+    """Totals over every step of ``target``, with NaN for those that ``source`` does not wholly cover."""
+    index, covered = membership(source, target, what)
+    if not covered.any():
+        raise InputError(
+            f"{what[0].upper()}{what[1:]} share no whole interval: one runs from {source.extent}, the other "
+            f"from {target.extent}."
+        )
+    return sum_groups(values, source.dim, np.where(covered[index], index, -1), len(target))
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """Those that can be used, in an order that does not depend on how they were stored."""
+
+    depths: np.ndarray  # (step, gauge)
+    space: Space
+
+    def located(self, lightning: Lightning) -> Located:
+        return locate(lightning.space, self.space)
+
+
+def read_gauges_on(observed: Observed, space: Space, steps: Intervals, argument: str, screen: bool = True) -> Gauges:
+    """``screen`` drops gauges that miss over a tenth of the steps at which any gauge reports, as the paper does."""
+    inside = locate(space, observed.space).inside
+    if not inside.any():
+        raise InputError(
+            f"`{argument}` and the grid do not overlap: the grid has {extent(space)}, and they have "
+            f"{extent(observed.space)}."
+        )
+    if not inside.all() and not observed.space.is_grid:
+        warn(f"{np.sum(~inside)} of {len(inside)} gauges lie off the grid, and are left out.")
+    depths = summed(observed.table(), observed.intervals, steps, f"`{argument}` and the grid's steps").values.astype(
+        float
+    )
+    missing = np.isnan(depths[~np.isnan(depths[:, inside]).all(axis=1)])
+    usable = (
+        inside & (missing.mean(axis=0) <= (_MOST_MISSING + 1e-9 if screen else 1 - 1e-9))
+        if len(missing)
+        else inside & False
+    )
+    if not usable.any():
+        raise InputError(
+            f"Every gauge on the grid misses over {_MOST_MISSING:.0%} of the steps from {steps.extent}. Select "
+            "a period that they cover."
+        )
+    if screen and (dropped := int(np.sum(inside & ~usable))) and not observed.space.is_grid:
+        warn(f"{dropped} of {inside.sum()} gauges miss over {_MOST_MISSING:.0%} of the steps, and are left out.")
+    east, north = (part.ravel() for part in observed.space.plane)
+    order = np.lexsort((np.nansum(depths, axis=0).round(2), east % 360 if observed.space.lonlat else east, north))
+    order = order[usable[order]]
+    return Gauges(depths[:, order], observed.space.pick(order, "gauge"))
+
+
+def by_cell(depths: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median of the gauges in each cell that has any, and those cells."""
+    used = np.unique(cells)
+    medians = [np.ma.median(np.ma.masked_invalid(depths[:, cells == cell]), axis=1).filled(np.nan) for cell in used]
+    return np.stack(medians, axis=1), used
+
+
+def filled(counts: np.ndarray) -> np.ndarray:
+    """(time, y, x) counts with each unknown one taken from the steps around it, or else from the nearest cell."""
+    from scipy.ndimage import distance_transform_edt
+
+    unknown = np.isnan(counts)
+    never, counts = unknown.all(axis=0), counts.astype(float)
+    if never.all():
+        return np.zeros_like(counts)
+    steps = np.arange(len(counts))
+    for i, j in np.argwhere(unknown.any(axis=0) & ~never):
+        counts[:, i, j] = np.interp(steps, steps[~unknown[:, i, j]], counts[~unknown[:, i, j], i, j])
+    if never.any():
+        counts = counts[:, *distance_transform_edt(never, return_distances=False, return_indices=True)]
+    return counts
