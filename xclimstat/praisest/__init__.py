@@ -1,0 +1,1 @@
+"""Internal: stochastic rain nowcasts. The public face is ``Dataset.praisest``."""

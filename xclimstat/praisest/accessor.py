@@ -1,0 +1,247 @@
+"""``Dataset.praisest``. The modules that need SciPy, Numba or Matplotlib are imported when first called."""
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from ..core import arguments
+from ..core.accessor import Accessor
+from ..core.blocks import is_lazy
+from ..core.calendars import HOUR, SECOND, duration_text
+from ..core.errors import InputError, warn
+from ..core.fits import member_coord, resolve_seed
+from ..core.locating import Plane
+from ..core.rain import depth_argument, rain_attrs
+from ..core.results import finish
+from ..core.space import target_space
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .records import Record
+
+_SCHEMES = ("correlated", "explicit", "implicit")
+_ADVISED = 6 * HOUR
+
+
+@xr.register_dataset_accessor("praisest")
+class PraisestAccessor(Accessor):
+    """Stochastic nowcasts of rain, for gauge networks and grids.
+
+    The method is from Sirangelo and others, *A stochastic approach to rainfall forecasting in the space-time
+    domain: the PRAISEST model*; equation and section numbers are its own.
+    """
+
+    _name = "praisest"
+
+    def fit(
+        self,
+        variable: str | None = None,
+        *,
+        memory: int | str = 8,
+        pooling: float = 500.0,
+        threshold: Any = "0 mm",
+        freq: Any = None,
+        label: str | None = None,
+        period: Any = None,
+        accumulated: Any = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Fit all three schemes to a history of rain at gauges or on a grid.
+
+        At each site the next step's rain H has a joint law with the site's own antecedent rain Z (1) and with
+        its neighbours' rain W (2). Gaps are left out. A lazy history is read now, a block of steps at a time.
+
+        Parameters
+        ----------
+        variable
+            The name of the rain, if it cannot be found.
+        memory
+            ν, the steps in Z. ``"auto"`` chooses it from the partial autocorrelation.
+        pooling
+            How many values of all sites' pool are added to each wet and dry state of each site. A short record
+            or a rare state then follows the pool. Near zero, each site stands alone, as in the paper.
+        threshold
+            Rain below this depth or rate counts as dry, here and in the recent rain of each forecast.
+        freq
+            Sum the rain to this longer step first, such as ``"1 h"``.
+        label, period, accumulated
+            For rain whose intervals its stamps do not tell.
+        progress
+            False hides the progress bar.
+
+        Returns
+        -------
+        Dataset
+            ``alpha``, ``beta``, ``probability``, ``weibull_scale``, ``weibull_shape`` and ``theta`` at each site,
+            and what the default scheme adds, each described by its ``long_name``.
+
+        Examples
+        --------
+        >>> import xclimstat
+        >>> history = xclimstat.tutorial.load("gauge_network")
+        >>> fit = history.praisest.fit()
+        >>> bool(15 < fit.motion_east < 35)  # the planted wind is about 25 km/h
+        True
+        """
+        from . import fitting, predictors, records, storage
+
+        if isinstance(memory, str):
+            arguments.choice("memory", memory, ("auto",))
+        lags = None if isinstance(memory, str) else arguments.integer("memory", memory, 1, predictors.MOST_LAGS)
+        prior_count = arguments.positive("pooling", pooling)
+        reading = {"label": label, "period": period, "accumulated": accumulated}
+        record = records.read_record(self._ds, variable, freq, ensemble=False, **reading)
+        dry_below = depth_argument("threshold", threshold, record.intervals)
+        history, numbers = records.as_history(record, dry_below, progress)
+        model = fitting.fit(history, lags, prior_count)
+        settings = {"variable": variable, "memory": memory, "pooling": pooling, "threshold": threshold, "freq": freq}
+        attrs = {
+            "step_seconds": record.intervals.step // SECOND,
+            "threshold_mm": dry_below,
+            "memory": model.alpha.shape[1],
+            "sites": model.recorded,
+            "fitted_on": record.intervals.extent,
+        }
+        fit = storage.to_dataset(model, record.space, numbers)
+        return finish(
+            fit, self._ds, "praisest.fit", settings | reading, title="PRAISEST fit", kind=storage.KIND, attrs=attrs
+        )
+
+    def forecast(
+        self,
+        fit: xr.Dataset,
+        steps: int = 6,
+        members: int = 1000,
+        scheme: str = "correlated",
+        start: Any = None,
+        *,
+        at: xr.Dataset | xr.DataArray | None = None,
+        wind: Any = None,
+        seed: int | None = None,
+        variable: str | None = None,
+        freq: Any = None,
+        label: str | None = None,
+        period: Any = None,
+        accumulated: Any = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Draw an ensemble of the next steps' rain from the recent rain.
+
+        The recent rain lies at the fit's sites, or some of them, in any order. Gaps are filled from the nearest
+        sites. If it is an ensemble itself, the forecast's members start from its members in turn.
+
+        Parameters
+        ----------
+        fit
+            The result of `fit`.
+        steps
+            How many steps to forecast. More than six hours gives a warning.
+        members
+            The size of the ensemble.
+        scheme
+            ``"correlated"`` looks upwind, draws coherent fields and relaxes to climatology. ``"explicit"`` and
+            ``"implicit"`` are the paper's: the first is too rough in space, and the second drifts wet.
+        start
+            The stamp of the last step to use: by default the last there is. Several stamps give a lazy result
+            with the dimension ``start``. Nothing after a start is used.
+        at
+            Stations or a grid to forecast at, in place of the recent rain's own positions.
+        wind
+            The motion of the rain towards east and north, such as ``("10 m/s", "-2 m/s")`` or two series on time.
+            By default it is read from the last five steps.
+        seed
+            Fixes the result. A member is the same whatever the other starts and members.
+        variable
+            The name of the rain, if it cannot be found.
+        freq
+            Sum the rain to this longer step first.
+        label, period, accumulated
+            For rain whose intervals its stamps do not tell.
+        progress
+            False hides the progress bar.
+
+        Returns
+        -------
+        Dataset
+            ``precip(member, lead, space)`` in mm a step, with the valid ``time`` and ``time_bnds`` on ``lead``.
+        """
+        from . import nowcast, places, records, starts, storage
+
+        arguments.choice("scheme", scheme, _SCHEMES)
+        steps, coords, used_seed = arguments.integer("steps", steps, 1, 1000), member_coord(members), resolve_seed(seed)
+        if wind is not None and scheme != "correlated":
+            raise InputError(f"The {scheme} scheme looks equally in all directions. Drop `wind`, or `scheme`.")
+        fit, fitted = storage.checked(fit)
+        reading = {"label": label, "period": period, "accumulated": accumulated}
+        record = records.read_record(self._ds, variable, freq, ensemble=True, **reading)
+        _check_step(record, int(fit.attrs["step_seconds"]) * SECOND, steps)
+        rows = starts.find_starts(start, record.intervals)
+        moments = record.intervals[rows.ravel()]
+
+        space = record.space if at is None else target_space(at)
+        plane, numbers = Plane.around(fitted, record.space, space), fit["site_number"].transpose(*fitted.dims).values
+        model = storage.to_model(fit, fitted, plane.kilometres(fitted), scheme)
+        given = wanted = places.known_sites(record, fitted, numbers.ravel(), model, plane)
+        if at is not None:
+            model, wanted = places.wanted_sites(space, fitted, numbers.ravel(), model, plane)
+        moves = None if wind is None else starts.displacements(wind, moments)
+        job = nowcast.Job(
+            model, scheme, steps, used_seed, float(fit.attrs["threshold_mm"]), moments, moves, given, wanted
+        )
+        coords = storage.with_places(coords | starts.time_coords(moments, steps, rows.ndim > 0), space, ["precip"])
+        rain = nowcast.run(
+            job, record, rows.ravel(), members, lazy=rows.ndim > 0 or is_lazy(record.depth), progress=progress
+        )
+
+        dims = ("start", "member", "lead", *space.dims)
+        precip = xr.Variable(dims, rain.reshape(*rain.shape[:3], *space.shape), rain_attrs("nowcast of rain"))
+        own_order = [dim for dim in self._ds[record.name].dims if dim in space.dims] if at is None else space.dims
+        precip = precip.transpose(..., *own_order)[slice(None) if rows.ndim else 0]
+        settings = {"steps": steps, "members": members, "scheme": scheme, "at": at, "seed": used_seed, "freq": freq}
+        settings["wind"] = None if moves is None else tuple(part if isinstance(part, str) else "..." for part in wind)
+        attrs = {"seed": used_seed, "scheme": scheme, "proj_string": space.ds.attrs.get("proj_string")}
+        result = xr.Dataset({"precip": precip}, coords)
+        return finish(result, self._ds, "praisest.forecast", settings | reading, title="Rain nowcast", attrs=attrs)
+
+    def plot(
+        self,
+        observed: xr.Dataset | xr.DataArray | None = None,
+        *,
+        leads: Any = None,
+        threshold: Any = "1 mm",
+        observed_variable: str | None = None,
+    ) -> "Figure":
+        """Draw a forecast's percentiles beside maps of the chance of rain, or a fit's main parameters.
+
+        Parameters
+        ----------
+        observed
+            What fell, to draw against the 80th and 90th percentiles as in the paper's Figure 5.
+        leads
+            The leads to draw, a row each. By default the first, the middle and the last.
+        threshold
+            The maps show the chance of at least this depth or rate.
+        observed_variable
+            The name of the observed rain, if it cannot be found.
+        """
+        from . import plot, storage
+
+        if self._ds.attrs.get("xclimstat_kind") == storage.KIND:
+            return plot.draw_fit(*storage.checked(self._ds))
+        return plot.draw_forecast(self._ds, observed, observed_variable, leads, threshold)
+
+
+def _check_step(record: "Record", fitted: int, steps: int) -> None:
+    step = record.intervals.step
+    if step != fitted:
+        fix = f"Pass `freq={duration_text(fitted)!r}` to sum it" if fitted % step == 0 else "Fit on rain of that step"
+        raise InputError(
+            f"`{record.name}` has a step of {duration_text(step)}, but the fit is for a step of "
+            f"{duration_text(fitted)}. {fix}."
+        )
+    if steps * step > _ADVISED:
+        warn(
+            f"The forecast reaches {duration_text(steps * step)} ahead. The paper advises at most six hours: "
+            "beyond that the recent rain says little, and the result is close to climatology."
+        )
