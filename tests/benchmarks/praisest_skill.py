@@ -45,9 +45,11 @@ def table(ds):
     return ds.precip.transpose("time", ...).values.reshape(ds.sizes["time"], -1)
 
 
-def wet_starts(rain, count):
-    wet = np.flatnonzero((rain > 0).sum(axis=1) >= np.maximum(0.1 * np.isfinite(rain).sum(axis=1), 1))
+def wet_starts(rain, count, share=0.1):
+    seen = np.isfinite(rain).sum(axis=1)
+    wet = np.flatnonzero(((rain > 0).sum(axis=1) >= share * seen) & (seen > 0))
     wet = wet[(wet >= 8) & (wet < len(rain) - STEPS)]
+    wet = wet[np.isfinite(rain).any(axis=1)[wet[:, None] + np.arange(1, STEPS + 1)].all(axis=1)]
     return np.sort(np.random.default_rng(0).permutation(wet)[:count])
 
 
@@ -56,9 +58,9 @@ def hindcasts(later, fit, starts, members, **options):
     return forecast.precip.values.reshape(len(starts), members, STEPS, -1).swapaxes(0, 1)
 
 
-def compare(history, later, count, members, schemes=SCHEMES, **options):
-    fit, rain = history.praisest.fit(**options), table(later)
-    starts = wet_starts(rain, count)
+def compare(history, later, count, members, schemes=SCHEMES, share=0.1):
+    fit, rain = history.praisest.fit(), table(later)
+    starts = wet_starts(rain, count, share)
     steps = starts[:, None] + np.arange(1, STEPS + 1)
     fell = rain[steps]
     print(f"{rain.shape[1]} sites, {len(starts)} starts, {members} members. CRPS in mm, by lead:")
@@ -87,12 +89,9 @@ def compare(history, later, count, members, schemes=SCHEMES, **options):
         checks[f"{scheme} coverage of the areal mean"] = ((low <= areal) & (areal <= high)).mean(axis=0)
     row("default over climatology", scores["correlated"] / usual)
     if "explicit" in scores:
-        print(
-            f"default over explicit, first two leads: {scores['correlated'][:2].sum() / scores['explicit'][:2].sum():.3f}"
-        )
+        row("default over explicit, first two leads", [scores["correlated"][:2].sum() / scores["explicit"][:2].sum()])
     for name in sorted(checks, key=lambda name: name.partition(" ")[2]):
         row(name, checks[name], 2)
-    return fit
 
 
 def complete_gauges():
@@ -109,6 +108,8 @@ def split(ds, last_year, end):
 def westphalia():
     print("\nNorth Rhine-Westphalia, fitted on 2010-2016, scored on 2017-2019")
     compare(*split(complete_gauges(), 2016, 2019), 400, 100)
+    print("\nThe same, from starts in any weather")
+    compare(*split(complete_gauges(), 2016, 2019), 1000, 20, ("correlated",), share=0)
 
 
 def development():
@@ -137,20 +138,16 @@ def others():
     )
     emilia = emilia.isel(id=emilia.precip.notnull().any("time").values)
     emilia.precip.attrs["units"] = "mm"
-    berlin = xr.load_dataset(folder / "rain" / "berlin2018_radar_hourly.nc").isel(
-        x=slice(0, None, 2), y=slice(0, None, 2)
-    )
     gothenburg = xr.load_dataset(folder / "rain" / "gothenburg2015_radar_hourly.nc")
     for name, ds, fitted in (
         ("Kanto gauges, hourly, late summer 2024", japan, 0.55),
         ("Emilia-Romagna gauges, 15 min, August 2022", emilia, 0.55),
         ("Gothenburg radar, hourly, July 2015", gothenburg, 0.6),
-        ("Berlin radar, hourly, scored on the hours that it was fitted on", berlin, None),
     ):
         print(f"\n{name}")
-        cut = int((fitted or 0) * ds.sizes["time"])
-        history, later = ds.isel(time=slice(cut or None)), ds.isel(time=slice(cut, None))
-        compare(history, later, 150 if fitted else 10, 24, ("explicit", "correlated"))
+        cut = int(fitted * ds.sizes["time"])
+        history, later = ds.isel(time=slice(cut)), ds.isel(time=slice(cut, None))
+        compare(history, later, 150, 24, ("explicit", "correlated"))
 
 
 if __name__ == "__main__":

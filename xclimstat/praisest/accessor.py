@@ -10,7 +10,6 @@ from ..core.blocks import is_lazy
 from ..core.calendars import HOUR, SECOND, duration_text
 from ..core.errors import InputError, warn
 from ..core.fits import member_coord, resolve_seed
-from ..core.locating import Plane
 from ..core.rain import depth_argument, rain_attrs
 from ..core.results import finish
 from ..core.space import target_space
@@ -79,7 +78,7 @@ class PraisestAccessor(Accessor):
         Examples
         --------
         >>> import xclimstat
-        >>> history = xclimstat.tutorial.load("gauge_network")
+        >>> history = xclimstat.tutorial.load("gauge_network").sel(time="2021")
         >>> fit = history.praisest.fit()
         >>> bool(15 < fit.motion_east < 35)  # the planted wind is about 25 km/h
         True
@@ -128,8 +127,9 @@ class PraisestAccessor(Accessor):
     ) -> xr.Dataset:
         """Draw an ensemble of the next steps' rain from the recent rain.
 
-        The recent rain lies at the fit's sites, or some of them, in any order. Gaps are filled from the nearest
-        sites. If it is an ensemble itself, the forecast's members start from its members in turn.
+        The recent rain lies at the fit's sites, or some of them, in any order; with a fit for gauges it may also
+        be a grid. Gaps are filled from the nearest sites. If it is an ensemble itself, the forecast's members
+        start from its members in turn.
 
         Parameters
         ----------
@@ -180,11 +180,7 @@ class PraisestAccessor(Accessor):
         moments = record.intervals[rows.ravel()]
 
         space = record.space if at is None else target_space(at)
-        plane, numbers = Plane.around(fitted, record.space, space), fit["site_number"].transpose(*fitted.dims).values
-        model = storage.to_model(fit, fitted, plane.kilometres(fitted), scheme)
-        given = wanted = places.known_sites(record, fitted, numbers.ravel(), model, plane)
-        if at is not None:
-            model, wanted = places.wanted_sites(space, fitted, numbers.ravel(), model, plane)
+        model, given, wanted = places.model_and_sites(fit, fitted, scheme, record, None if at is None else space)
         moves = None if wind is None else starts.displacements(wind, moments)
         job = nowcast.Job(
             model, scheme, steps, used_seed, float(fit.attrs["threshold_mm"]), moments, moves, given, wanted

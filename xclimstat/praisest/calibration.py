@@ -12,7 +12,7 @@ from .climate import climatological_depth
 from .ensemble import Start, read_start, simulate
 from .model import Copula, Model
 
-_COPULA_LEADS = 3
+_COPULA_LEADS = 2
 _SHARES = np.array([0.0, 0.25, 0.6])
 _USUAL_SHARE = 0.2  # for a history with too few cases to tell
 
@@ -59,8 +59,9 @@ def _copula(model: Model, starts: list[Start], cases: Cases, members: int) -> Co
         return np.arctanh(np.clip(correlation, 0, 0.9999)), np.sqrt(totals / is_seen.sum(axis=-1)[has_any])
 
     true_correlation, true_mean = summary(seen)
-    log_ranges = np.linspace(np.log(neighbors.spacing(model.points) / 2), np.log(neighbors.extent(model.points) / 2), 4)
-    log_ranges[1:] = np.maximum(log_ranges[1:], log_ranges[0] + 0.5 * np.arange(1, 4))
+    shortest = neighbors.spacing(model.points) / 3
+    span = max(np.log(neighbors.extent(model.points) / 3 / shortest), 2.0)
+    log_ranges = np.log(shortest) + np.linspace(0, span, min(2 + int(span / 1.8), 5))
     misses = np.empty((len(log_ranges), len(_SHARES), 2))
     for i, j in np.ndindex(misses.shape[:2]):
         trial = model.with_copula(Copula(np.exp(log_ranges[i]), _SHARES[j]))

@@ -1,6 +1,7 @@
 """Rain by hour of the day and month: how it tilts the default scheme, and the climatology that this relaxes to."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,7 +12,6 @@ from .law import weibull
 
 SLOTS = (12, 24)  # a step's slot is 24 · month + hour
 _CLASSES = 10  # of W, by powers of two
-_PRIOR_STEPS = 40.0  # of the whole record's weather, added to each slot
 
 
 def empty_counts() -> np.ndarray:
@@ -32,16 +32,45 @@ def accumulate(counts: np.ndarray, slots: np.ndarray, root: np.ndarray, level: n
                 counts[slots[t], kind, 2] += root[t, site]
 
 
-def slot_effects(counts: np.ndarray, sites: float) -> np.ndarray:
-    """(slot, 2): what a slot adds to the log odds of rain and to the log of its depth, class for class.
+@dataclass(frozen=True)
+class Borrowing:
+    """What a slot takes from others, besides half of each month next to it."""
 
-    A slot borrows from the next hours and months, and from the whole record, so an unseen one has little effect.
+    record: float  # values of the whole record's weather
+    year: float  # of the same hour in every month
+    hours: float  # of each hour next to it
+
+    def __call__(self, counts: np.ndarray) -> np.ndarray:
+        """``counts`` are on (slot, class, sum), and the first sum is the count."""
+        table = counts.reshape(*SLOTS, *counts.shape[1:])
+        table = table + 0.5 * (np.roll(table, 1, 0) + np.roll(table, -1, 0)) + self.year * table.sum(axis=0)
+        table = table + self.hours * (np.roll(table, 1, 1) + np.roll(table, -1, 1))
+        return table.reshape(counts.shape) + self.record * counts.sum(axis=0) / counts[..., 0].sum()
+
+
+def choose_borrowing(slots: np.ndarray, seen: np.ndarray, wet: np.ndarray, hours: float) -> Borrowing:
+    """The borrowing that best foretells the wet count of each step, from the spells of three days that lack it.
+
+    A record of a few days cannot tell a daily cycle from its weather, and gets almost none.
     """
-    pooled = counts.sum(axis=0)
-    table = counts.reshape(*SLOTS, *counts.shape[1:])
-    table = table + 0.5 * (np.roll(table, 1, 0) + np.roll(table, -1, 0)) + 0.05 * table.sum(axis=0)
-    table = table + 0.25 * (np.roll(table, 1, 1) + np.roll(table, -1, 1))
-    count, wet, roots = (table.reshape(counts.shape) + _PRIOR_STEPS * sites * pooled / pooled[:, 0].sum()).T
+    sites, folds = seen.sum() / np.count_nonzero(seen), (np.arange(len(slots)) * hours // 72).astype(int) % 5
+    options = [Borrowing(*option) for option in product(sites * np.array([1000, 200, 40, 8]), (0.5, 0.05), (0.5, 0.1))]
+    counts = np.zeros((5, np.prod(SLOTS), 1, 2))
+    np.add.at(counts, (folds, slots, 0), np.c_[seen, wet])
+    if np.count_nonzero(counts[..., 1].sum(axis=(1, 2))) < 3:
+        return options[0]
+
+    def deviance(borrowing: Borrowing) -> float:
+        tables = np.array([borrowing(counts.sum(axis=0) - fold) for fold in counts])
+        chance = (tables[..., 1] / tables[..., 0]).clip(1e-9, 1 - 1e-9)
+        return -np.sum(counts[..., 1] * logit(chance) + counts[..., 0] * np.log1p(-chance))
+
+    return min(options, key=deviance)
+
+
+def slot_effects(counts: np.ndarray, borrowing: Borrowing) -> np.ndarray:
+    """(slot, 2): what a slot adds to the log odds of rain and to the log of its depth, class for class."""
+    pooled, (count, wet, roots) = counts.sum(axis=0), borrowing(counts).T
     usual = logit((pooled[:, 1] + 1e-6) / (pooled[:, 0] + 2e-6))[:, None]
     log_odds = np.zeros(len(counts))
     for _ in range(25):

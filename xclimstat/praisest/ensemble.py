@@ -52,16 +52,16 @@ def simulate(
     model: Model, scheme: str, start: Start, slots: np.ndarray, members: np.ndarray, streams: Streams
 ) -> np.ndarray:
     """(member, step, site) rain for steps in these ``slots``, the first of which follows ``start.rain``."""
-    past = list(start.rain[members % len(start.rain)].swapaxes(0, 1).astype(float))
+    past = np.ascontiguousarray(start.rain[members % len(start.rain)].swapaxes(0, 1), float)
     alpha = np.ascontiguousarray(model.alpha.T)
     most = 422 * model.hours**0.475  # Jennings's envelope of the world's record falls
     scheme_type = {"explicit": _Explicit, "implicit": _Implicit, "correlated": _Correlated}[scheme]
     drawing = scheme_type(model, start, streams)
     rain = np.empty((len(members), len(slots), len(model.points)), np.float32)
     for step, slot in enumerate(slots):
-        z = sum(weight * field for weight, field in zip(alpha, past))
+        z = np.einsum("ls,lms->ms", alpha, past)
         rain[:, step] = drawing.step(past[0], z, slot).clip(max=most)
-        past = [rain[:, step].astype(float), *past[:-1]]
+        past = np.concatenate([rain[None, :, step], past[:-1]])
     return rain
 
 
@@ -109,9 +109,9 @@ class _Correlated(_Explicit):
         self.lead += 1
 
         rain, is_relaxed = np.empty_like(last), self.lots < model.relaxed_at(self.lead)
-        rain[is_relaxed] = climatological_depth(
-            ndtr(-self.weather[is_relaxed]), model.climate, model.climate_cycle[slot]
-        )
+        if is_relaxed.any():
+            chance = ndtr(-self.weather[is_relaxed])
+            rain[is_relaxed] = climatological_depth(chance, model.climate, model.climate_cycle[slot])
         if (live := ~is_relaxed).any():
             moved = nodes.spread((self.start.move @ nodes.gather(np.sqrt(last[live])).T).T)
             chance = ndtr(-_mixed(shared[live], local[live], model.copula.shared))

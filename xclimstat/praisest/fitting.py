@@ -142,7 +142,8 @@ def fit(history: History, memory: int | None, prior_count: float) -> Model:
             "steps before it and for its neighbours. Drop the sites that seldom report, or give a longer record."
         )
 
-    sites = survey.seen.sum() / np.count_nonzero(survey.seen_by_step)
+    by_step = np.array(survey.seen_by_step), np.array(survey.wet_by_step)
+    borrowing = climate.choose_borrowing(history.slots, *by_step, history.hours)
     laws = {scheme: law.estimate(part, prior_count, reads_z=scheme != "correlated") for scheme, part in sums.items()}
     model = Model(
         hours=history.hours,
@@ -154,9 +155,9 @@ def fit(history: History, memory: int | None, prior_count: float) -> Model:
         beta=beta,
         laws={"correlated": laws["correlated"].squared()},
         motion=motion,
-        tilt=climate.slot_effects(counts, sites),
+        tilt=climate.slot_effects(counts, borrowing),
         climate=climate.site_climates(sums["correlated"], prior_count),
-        climate_cycle=climate.slot_effects(counts.sum(axis=1, keepdims=True), sites),
+        climate_cycle=climate.slot_effects(counts.sum(axis=1, keepdims=True), borrowing),
         coherence=_coherence(survey),
         copula=Copula(1.0, 0.0),
         relaxed=np.zeros(cases.slots.shape[1]),

@@ -31,9 +31,6 @@ class Law(NamedTuple):
             parts = np.log(self.probability)[..., None], np.log(self.scale), self.shape, self.theta[..., None]
         return np.concatenate(parts, axis=-1, dtype=float)
 
-    def at(self, sites: np.ndarray) -> "Law":
-        return Law(*(part[sites] for part in self))
-
     def squared(self) -> "Law":
         """The law of the squares of the variates."""
         return self._replace(scale=self.scale**2, shape=np.where(IS_WET, self.shape / 2, 1))

@@ -31,10 +31,10 @@ def nearest_gauges(points: np.ndarray, usable: np.ndarray) -> np.ndarray:
     return np.take_along_axis(found, np.argsort(found == own, axis=1, kind="stable"), axis=1)[:, :COUNT]
 
 
-def adjacent_cells(numbers: np.ndarray) -> np.ndarray:
-    """The same for a grid, from the site number of each of its cells."""
-    padded = np.pad(numbers, 1, mode="edge")
-    sides = np.stack([padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]], axis=-1)
+def adjacent_cells(numbers: np.ndarray, rows: int = 1, columns: int = 1) -> np.ndarray:
+    """The same for a grid, from the site number of each cell: those so many rows or columns away, or at the edge."""
+    moves = (0, -rows), (0, rows), (1, -columns), (1, columns)
+    sides = np.stack([numbers.take(np.arange(numbers.shape[axis]) + by, axis, mode="clip") for axis, by in moves], -1)
     return np.sort(sides.reshape(-1, COUNT)[np.argsort(numbers.ravel())], axis=1)
 
 

@@ -1,66 +1,92 @@
 """Which of a fit's sites the recent rain has, and where the forecast is wanted."""
 
 import numpy as np
+import xarray as xr
 
 from ..core.errors import InputError, listing, warn
-from ..core.locating import Plane, extent, locate
+from ..core.locating import Plane, extent
 from ..core.matching import _SAME_PLACE, _cell_or_station
 from ..core.space import Space
 from ..stats.fields import canonical_order
 from . import neighbors
 from .model import Model
 from .records import Record, labels, positions
+from .storage import to_model
 
 _FAR = 5  # spacings of the gauges
 
 
-def known_sites(record: Record, fitted: Space, numbers: np.ndarray, model: Model, plane: Plane) -> np.ndarray:
-    """The site number of each position of the recent rain. ``numbers`` are those of the positions of ``fitted``."""
-    space, name = record.space, f"`{record.name}`"
-    if space.is_grid and not fitted.is_grid:
-        raise InputError(
-            f"{name} is on a grid, and the fit is for gauges. Fit on a history of that grid; or forecast from the "
-            "gauges' rain, with `at=` for the grid."
-        )
-    points, index = positions(plane, space, name), _cell_or_station(fitted, space)
-    is_known = (index >= 0) & (np.hypot(*(model.points[numbers[index]] - points).T) <= _SAME_PLACE)
+def model_and_sites(
+    fit: xr.Dataset, fitted: Space, scheme: str, record: Record, at: Space | None
+) -> tuple[Model, np.ndarray, np.ndarray]:
+    """The model to run, and the site numbers of the recent rain's positions and of the forecast's (−1 for none)."""
+    plane, name = Plane.around(fitted, record.space, record.space if at is None else at), f"`{record.name}`"
+    model, points = to_model(fit, fitted, plane.kilometres(fitted), scheme), positions(plane, record.space, name)
+    if record.space.is_grid and not fitted.is_grid:
+        if len(points) < 3:
+            raise InputError(f"{name} is a grid of under three cells, which have no neighbours to go by. Select more.")
+        _check_distances(model, points, fitted, record.space, name)
+        order = canonical_order(points)
+        numbers = given = np.argsort(order)
+        model, fitted = model.on_grid(points[order], numbers.reshape(record.space.shape)), record.space
+    else:
+        numbers = fit["site_number"].transpose(*fitted.dims).values.ravel()
+        given = numbers[_known(record, points, fitted, model.points[numbers])]
+    if at is None:
+        return model, given, given
+    targets = positions(plane, at, "`at`")
+    if fitted.is_grid:
+        return model, given, np.r_[numbers, -1][_cells(fitted, at)]
+
+    _check_distances(model, targets, fitted, at, "`at`")
+    distance, wanted = (part[:, 0] for part in neighbors.closest(model.points, targets, 1))
+    if not at.is_grid:  # twin gauges are told apart by their labels
+        wanted = numbers[_cell_or_station(fitted, at)]
+    if len(new := np.flatnonzero(distance > _SAME_PLACE)):
+        new = new[canonical_order(targets[new])]
+        model, wanted[new] = model.extended(targets[new]), model.recorded + np.arange(len(new))
+    return model, given, wanted
+
+
+def _known(record: Record, points: np.ndarray, fitted: Space, fitted_points: np.ndarray) -> np.ndarray:
+    """The index in ``fitted`` of each position of the recent rain."""
+    space, index = record.space, _cell_or_station(fitted, record.space)
+    is_known = (index >= 0) & (np.hypot(*(fitted_points[index] - points).T) <= _SAME_PLACE)
     if not is_known.all():
         raise InputError(
-            f"{name} has {np.sum(~is_known)} unknown {'cells' if space.is_grid else 'stations'}, with no site of the "
-            f"fit within 50 m: {listing(labels(space)[~is_known], 5)}. Drop them, or fit again with them. For a "
-            "forecast at new places, pass them as `at=`."
+            f"`{record.name}` has {np.sum(~is_known)} unknown {'cells' if space.is_grid else 'stations'}, with no site "
+            f"of the fit within 50 m: {listing(labels(space)[~is_known], 5)}. Drop them, or fit again with them. For "
+            "a forecast at new places, pass them as `at=`."
         )
     if (is_repeated := np.bincount(index)[index] > 1).any():
         raise InputError(
-            f"{name} has {listing(labels(space)[is_repeated], 5)} where the fit has one site. Keep one of each."
+            f"`{record.name}` has {listing(labels(space)[is_repeated], 5)} where the fit has one site. Keep just one."
         )
-    return numbers[index]
+    return index
 
 
-def wanted_sites(at: Space, fitted: Space, numbers: np.ndarray, model: Model, plane: Plane) -> tuple[Model, np.ndarray]:
-    """The model that has the places ``at``, and the site number of each, or −1 where it gets no forecast."""
-    points = positions(plane, at, "`at`")
-    nowhere = InputError(f"`at` has {extent(at)}, away from the fit's sites at {extent(fitted)}. Check its positions.")
-    if fitted.is_grid:
-        located = locate(fitted, at)
-        if not located.inside.any():
-            raise nowhere
-        if outside := np.sum(~located.inside):
-            warn(f"{outside} of the {len(points)} places in `at` lie outside the fit's grid, and get no forecast.")
-        return model, np.where(located.inside, numbers[located.cell], -1)
+def _cells(grid: Space, at: Space) -> np.ndarray:
+    cells = _cell_or_station(grid, at)
+    if np.all(cells < 0):
+        raise _nowhere(grid, at, "`at`")
+    if outside := np.sum(cells < 0):
+        warn(f"{outside} of the {len(cells)} places in `at` lie outside the grid, and get no forecast.")
+    return cells
 
-    distance, nearest = (part[:, 0] for part in neighbors.closest(model.points, points, 1))
+
+def _check_distances(model: Model, points: np.ndarray, fitted: Space, space: Space, name: str) -> None:
+    distance = neighbors.closest(model.points, points, 1)[0]
     reach = max(_FAR * neighbors.spacing(model.points), neighbors.extent(model.points) / 4)
     if distance.min() > 2 * reach:
-        raise nowhere
+        raise _nowhere(fitted, space, name)
     if far := np.sum(distance > reach):
         warn(
-            f"{far} of the {len(points)} places in `at` are over {reach:.0f} km from any gauge, which says little of them."
+            f"{far} of the {len(points)} places in {name} are over {reach:.0f} km from any gauge of the fit, which "
+            "says little about them."
         )
-    twin = np.full(len(points), -1) if at.is_grid else _cell_or_station(fitted, at)
-    sites, new = np.where(twin >= 0, numbers[twin], nearest), np.flatnonzero(distance > _SAME_PLACE)
-    if not len(new):
-        return model, sites
-    new = new[canonical_order(points[new])]
-    sites[new] = model.recorded + np.arange(len(new))
-    return model.extended(points[new]), sites
+
+
+def _nowhere(fitted: Space, space: Space, name: str) -> InputError:
+    return InputError(
+        f"{name} has {extent(space)}, away from the fit's sites at {extent(fitted)}. Check its positions."
+    )

@@ -65,7 +65,7 @@ def _is_member(ds: xr.Dataset, dim: Any) -> bool:
 def labels(space: Space) -> np.ndarray:
     """A name for each position, for a message."""
     if not space.is_grid and space.dims[0] in space.ds.indexes:
-        return np.asarray(space.ds.indexes[space.dims[0]])
+        return np.array([str(label) for label in space.ds.indexes[space.dims[0]]])
     return np.char.add(*(np.char.mod(form, part.ravel()) for form, part in zip(("%.6g, ", "%.6g"), space.plane)))
 
 
@@ -98,7 +98,7 @@ def as_history(record: Record, threshold: float, progress: bool) -> tuple[Histor
         )
     points = positions(Plane.around(space), space, f"`{record.name}`")
     # Twin gauges go by their labels.
-    by_label = np.arange(len(points)) if space.is_grid else np.argsort(labels(space).astype(str), kind="stable")
+    by_label = np.arange(len(points)) if space.is_grid else np.argsort(labels(space), kind="stable")
     order = by_label[canonical_order(points[by_label])]
     numbers = np.argsort(order).reshape(space.shape)
 

@@ -2,93 +2,130 @@
 
 Al-Saadi and Young's law is a mixture. K is geometric with ratio 1 − 1/θ, and given K the unit exponentials are
 independent Gamma(K + 1, rate θ). So whatever is known of W and Z only reweights K.
-Each ``law`` is one site's part of `Law.table`.
+``laws`` are from `Law.table`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..stats.compiling import gufunc, kernel
 
 _MOST_TERMS = 4096
-_LARGEST = 100.0  # unit exponential: a chance of 1e-44, and with θ up to 30 it keeps K below _MOST_TERMS
-_FARTHEST = 10.0  # unit exponential: past it the ratio of two fitted tails says nothing, and can call a cloudburst dry
-_W, _Z, _SHAPE, _THETA = 2, 3, 3, 7  # columns: a variate's log scale, the offset to its shape, and θ
+_LOG_LARGEST = math.log(
+    100
+)  # of a unit exponential: a chance of 1e-44, and with θ up to 30 it keeps K below _MOST_TERMS
+_LOG_FARTHEST = math.log(10)  # past it the ratio of two fitted tails says nothing, and can call a cloudburst dry
+_INVERSE = 1 / np.arange(1.0, _MOST_TERMS + 1)
+
+
+class _State(NamedTuple):
+    """A row of `Law.table`. Passing numbers, not views of an array, spares the kernels much counting of references."""
+
+    log_probability: float
+    log_scale_h: float
+    log_scale_w: float
+    log_scale_z: float
+    shape_h: float
+    shape_w: float
+    shape_z: float
+    theta: float
 
 
 @kernel
-def _weigh(weights: np.ndarray, rate: float, known: int, bound: float) -> tuple[int, float]:
-    """Fill ``weights`` in proportion to rateᵏ / k!^known · Q(k + 1, bound). Gives their count and log sum."""
-    term, total, log_unit, hazard, count = 1.0, 1.0, -bound, 1.0, 1
+def _state(laws: np.ndarray, site: int, number: int) -> _State:
+    return _State(
+        laws[site, number, 0], laws[site, number, 1], laws[site, number, 2], laws[site, number, 3],
+        laws[site, number, 4], laws[site, number, 5], laws[site, number, 6], laws[site, number, 7],
+    )  # fmt: skip
+
+
+@kernel
+def _weigh(weights: np.ndarray, rate: float, known: int, bound: float) -> tuple[int, float, float]:
+    """Fill ``weights`` with rateᵏ / k!^known · Q(k + 1, bound), in some unit. Gives their count, sum and log unit."""
+    term, newest, total, log_unit, count = 1.0, 1.0, 1.0, -bound, 1
     weights[0] = 1.0
-    while count < len(weights):
-        ratio = rate if known == 0 else rate / count if known == 1 else rate / (count * count)
-        if bound > 0:
-            gain = hazard * bound / count  # Q(k + 1) / Q(k) − 1
-            ratio, hazard = ratio * (1 + gain), gain / (1 + gain)
-        term *= ratio
-        if term < 1e-10 * total:
+    while count < _MOST_TERMS:
+        inverse = _INVERSE[count - 1]
+        ratio = rate if known == 0 else rate * inverse if known == 1 else rate * inverse * inverse
+        newest *= ratio * bound * inverse  # Q is a sum of Poisson terms, and this is the part of its last
+        term = term * ratio + newest
+        if term < 1e-8 * total:
             break
         weights[count] = term
         total, count = total + term, count + 1
-        if total > 1e250:
+        if total > 1e200:
             for k in range(count):
-                weights[k] /= total
-            term, log_unit, total = term / total, log_unit + math.log(total), 1.0
-    return count, log_unit + math.log(total)
+                weights[k] *= 1e-200
+            term, newest, total, log_unit = term * 1e-200, newest * 1e-200, total * 1e-200, log_unit + math.log(1e200)
+    return count, total, log_unit
 
 
 @kernel
-def _condition(weights: np.ndarray, state: np.ndarray, log_w: float, log_z: float, is_bound: bool) -> tuple[int, float]:
+def _condition(weights: np.ndarray, state: _State, log_w: float, log_z: float, is_bound: bool) -> tuple[int, float]:
     """Weigh K in one state. Gives the count of weights, and the log of the state's probability times the density.
 
     A log of −inf says nothing of that variate. Factors that all states share are left out.
     """
-    theta = state[_THETA]
-    rate, known, bound, log_mass, factor = 1 - 1 / theta, 0, 0.0, state[0], 1 / theta
-    for column, log_value in ((_W, log_w), (_Z, log_z)):
-        if log_value > -np.inf:
-            log_x = min(state[column + _SHAPE] * (log_value - state[column]), math.log(_LARGEST))
+    theta = state.theta
+    rate, known, bound, log_mass, factor = 1 - 1 / theta, 0, 0.0, state.log_probability, 1 / theta
+    for log_ratio, shape, at_least in (
+        (log_w - state.log_scale_w, state.shape_w, is_bound),
+        (log_z - state.log_scale_z, state.shape_z, False),
+    ):
+        if log_ratio > -np.inf:
+            log_x = min(shape * log_ratio, _LOG_LARGEST)
             y = theta * math.exp(log_x)
-            if column == _W and is_bound:
+            if at_least:
                 bound = y
             else:
-                rate, known = rate * y, known + 1
-                log_mass, factor = log_mass + log_x - y, factor * theta * state[column + _SHAPE]
-    count, log_total = _weigh(weights, rate, known, bound)
-    return count, log_mass + log_total + math.log(factor)
+                rate, known, log_mass, factor = rate * y, known + 1, log_mass + log_x - y, factor * theta * shape
+    count, total, log_unit = _weigh(weights, rate, known, bound)
+    return count, log_mass + log_unit + math.log(factor * total)
 
 
 @kernel
 def _gamma_mixture_above(weights: np.ndarray, count: int, chance: float) -> float:
-    """The y that Gamma(K + 1) exceeds with this chance, by Newton's method on the log of that, which is concave."""
-    total, mean = 0.0, 0.0
+    """The y that Gamma(K + 1) exceeds with this chance, by Halley's method on the log of that, which is concave."""
+    chance = min(max(chance, 1e-9), 1 - 1e-9)
+    total, first_moment, second_moment = 0.0, 0.0, 0.0
     for k in range(count):
-        total, mean = total + weights[k], mean + k * weights[k]
-    mean, target = mean / total, math.log(min(max(chance, 1e-9), 1 - 1e-9) * total)
-    y, stride = mean + 1, 4 * math.sqrt(2 * mean + 1)
+        total += weights[k]
+        first_moment += weights[k] * (k + 1)
+        second_moment += weights[k] * (k + 1) * (k + 2)
+    mean = first_moment / total
+    sd = math.sqrt(second_moment / total - mean * mean)
+    # The first guess is Wilson and Hilferty's, from a rough normal quantile.
+    log_odds, third = math.log((1 - chance) / chance), sd / (3 * mean)
+    normal = 0.63 * log_odds / math.sqrt(1 + 0.09 * abs(log_odds))
+    y = mean * max(1 - third * third + third * normal, 0.1) ** 3
     for _ in range(60):
         # Gamma(k + 1) exceeds y just when Poisson(y) is at most k.
-        first = 0 if y < 500 else max(int(min(y - 9 * math.sqrt(y), mean)), 0)
+        first = 0 if y < 100 else max(int(min(y - 7 * math.sqrt(y), mean)), 0)
         poisson = math.exp(-y) if first == 0 else math.exp(first * math.log(y) - y - math.lgamma(first + 1))
-        at_most, above, density = 0.0, 0.0, 1e-300
+        at_most, above, density, slope = 0.0, 1e-300, 1e-300, 0.0
         for k in range(first, count):
             at_most += poisson
-            above, density = above + weights[k] * at_most, density + weights[k] * poisson
-            poisson *= y / (k + 1)
-        step = (math.log(above) - target) * above / density if above > 0 else -stride
-        y += min(max(step, -min(stride, 0.99 * y)), stride)
-        if abs(step) < 1e-4 * math.sqrt(y) * min(math.sqrt(y), 1.0):
+            above += weights[k] * at_most
+            density += weights[k] * poisson
+            slope += weights[k] * poisson * k
+            poisson *= y * _INVERSE[k]
+        hazard = density / above
+        step = math.log(above / (chance * total)) / hazard
+        step /= min(max(1 + 0.5 * step * (slope / (density * y) - 1 + hazard), 0.5), 2.0)
+        is_close = abs(step) < 0.02 * min(y, sd / (1 + abs(normal)))
+        y += min(max(step, -min(3 * sd, 0.99 * y)), 3 * sd)
+        if is_close:
             break
     return y
 
 
 @kernel
-def _amount(weights: np.ndarray, count: int, state: np.ndarray, chance: float) -> float:
+def _amount(weights: np.ndarray, count: int, state: _State, chance: float) -> float:
     """The depth that a wet H exceeds with this chance."""
-    x = _gamma_mixture_above(weights, count, chance) / state[_THETA]
-    return math.exp(state[1] + math.log(x) / state[1 + _SHAPE])
+    y = -math.log(max(chance, 1e-9)) if count == 1 else _gamma_mixture_above(weights, count, chance)
+    return math.exp(state.log_scale_h + math.log(y / state.theta) / state.shape_h)
 
 
 @kernel
@@ -99,25 +136,23 @@ def _log(value: float) -> float:
 @kernel
 def _depth(
     weights: np.ndarray,
-    law: np.ndarray,
+    dry: _State,
+    wet: _State,
     chance: float,
-    w: float,
-    z: float,
+    log_w: float,
+    log_z: float,
     is_bound: bool,
-    reads_z: bool,
-    log_odds: float,
+    tilt: float,
 ) -> float:
-    """The depth that H exceeds with this chance, given Z = z and W = w, or W ≥ w > 0."""
-    dry, wet = law[2 * (w > 0) + (z > 0)], law[4 + 2 * (w > 0) + (z > 0)]
-    log_w, log_z = _log(w), _log(z) if reads_z else -np.inf
-    held_w = min(log_w, wet[_W] + math.log(_FARTHEST) / wet[_W + _SHAPE])
-    held_z = min(log_z, wet[_Z] + math.log(_FARTHEST) / wet[_Z + _SHAPE])
-    if w > 0 or log_z > -np.inf:
+    """The depth that H exceeds with this chance, given Z and W, or a bound on W. ``tilt`` adds to the log odds."""
+    held_w = min(log_w, wet.log_scale_w + _LOG_FARTHEST / wet.shape_w)
+    held_z = min(log_z, wet.log_scale_z + _LOG_FARTHEST / wet.shape_z)
+    if max(log_w, log_z) > -np.inf:
         log_dry = _condition(weights, dry, held_w, held_z, is_bound)[1]
         count, log_wet = _condition(weights, wet, held_w, held_z, is_bound)
     else:
-        log_dry, log_wet, count, weights[0] = dry[0], wet[0], 1, 1.0
-    share = chance * (1 + math.exp(min(log_dry - log_wet - log_odds, 700.0)))
+        log_dry, log_wet, count = dry.log_probability, wet.log_probability, 1
+    share = chance * (1 + math.exp(min(log_dry - log_wet - tilt, 700.0)))
     if share >= 1:
         return 0.0
     if held_w < log_w or held_z < log_z:
@@ -126,20 +161,19 @@ def _depth(
 
 
 @kernel
-def _depth_whatever_w(weights: np.ndarray, law: np.ndarray, chance: float, z: float) -> float:
-    """A draw given Z = z alone. The chance first picks between the wet states with W > 0 and with W = 0."""
-    log_z, first = _log(z), 1 if z > 0 else 0
-    held = min(log_z, law[7, _Z] + math.log(_FARTHEST) / law[7, _Z + _SHAPE])
-    dry_dry = _condition(weights, law[first], -np.inf, held, False)[1]
-    dry_wet = _condition(weights, law[first + 2], -np.inf, held, False)[1]
-    wet_dry = _condition(weights, law[first + 4], -np.inf, held, False)[1]
-    wet_wet = _condition(weights, law[first + 6], -np.inf, held, False)[1]
-    top = max(dry_dry, dry_wet, wet_dry, wet_wet)
-    with_w, without_w = math.exp(wet_wet - top), math.exp(wet_dry - top)
-    position = chance * (with_w + without_w + math.exp(dry_dry - top) + math.exp(dry_wet - top))
+def _depth_whatever_w(weights: np.ndarray, laws: np.ndarray, site: int, chance: float, z: float) -> float:
+    """A draw given Z alone. The chance first picks between the wet states with W > 0 and with W = 0."""
+    log_z, first, all_wet = _log(z), 1 if z > 0 else 0, _state(laws, site, 7)
+    held = min(log_z, all_wet.log_scale_z + _LOG_FARTHEST / all_wet.shape_z)
+    logs = np.empty(4)  # W dry and wet, for a dry H and then for a wet one
+    for i in range(4):
+        logs[i] = _condition(weights, _state(laws, site, first + 2 * i), -np.inf, held, False)[1]
+    top = max(logs[0], logs[1], logs[2], logs[3])
+    with_w, without_w = math.exp(logs[3] - top), math.exp(logs[2] - top)
+    position = chance * (with_w + without_w + math.exp(logs[1] - top) + math.exp(logs[0] - top))
     if position >= with_w + without_w:
         return 0.0
-    state = law[first + 6] if position < with_w else law[first + 4]
+    state = _state(laws, site, first + (6 if position < with_w else 4))
     share = position / with_w if position < with_w else (position - with_w) / without_w
     return _amount(weights, _condition(weights, state, -np.inf, log_z, False)[0], state, share)
 
@@ -160,7 +194,9 @@ def explicit_step(
     """
     weights = np.empty(_MOST_TERMS)
     for site in range(len(depth)):
-        depth[site] = _depth(weights, laws[site], chance[site], w[site], z[site], False, reads_z, log_odds)
+        given = 2 * (w[site] > 0) + (z[site] > 0)
+        dry, wet, log_z = _state(laws, site, given), _state(laws, site, given + 4), _log(z[site] * reads_z)
+        depth[site] = _depth(weights, dry, wet, chance[site], _log(w[site]), log_z, False, log_odds)
 
 
 @gufunc("void(f8[:], i8[:], i8[:, :], f8[:, :], f8[:], f8[:, :, :], f8[:])", "(n),(n),(n,k),(n,k),(n),(n,s,p)->(n)")
@@ -181,6 +217,8 @@ def implicit_step(
         for k in range(neighbors.shape[1]):
             bound += beta[site, k] * depth[neighbors[site, k]]
         if bound > 0:
-            depth[site] = _depth(weights, laws[site], chance[site], bound, z[site], True, True, 0.0)
+            given = 2 + (z[site] > 0)
+            dry, wet = _state(laws, site, given), _state(laws, site, given + 4)
+            depth[site] = _depth(weights, dry, wet, chance[site], math.log(bound), _log(z[site]), True, 0.0)
         else:
-            depth[site] = _depth_whatever_w(weights, laws[site], chance[site], z[site])
+            depth[site] = _depth_whatever_w(weights, laws, site, chance[site], z[site])

@@ -61,7 +61,7 @@ def displacements(wind: Any, starts: Intervals) -> np.ndarray:
 
 def _speeds(part: Any, starts: Intervals) -> np.ndarray:
     """One component in m/s. A series gives its last value up to each start."""
-    if not isinstance(part, xr.DataArray) or not time_dims(part) and part.size == 1:
+    if not isinstance(part, xr.DataArray) or (part.size == 1 and not time_dims(part)):
         return np.full(len(starts), quantity("wind", part, "m/s", "10 m/s"))
     if part.ndim != 1 or not is_dates(part[part.dims[0]].variable):
         raise InputError(f"`wind` lies on {part.dims}. Select a level and average over space, leaving only time.")

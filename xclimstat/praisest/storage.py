@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..core.blocks import is_lazy, load_small
 from ..core.errors import InputError
 from ..core.results import check_stored, require_variables
 from ..core.space import Space, require_space
@@ -107,8 +108,8 @@ def checked(fit: object) -> tuple[xr.Dataset, Space]:
     require_variables(stored, [*_BY_SITE, *_BY_SLOT, *_SCALARS, "relaxed_share"], "fit", "praisest.fit")
     if not {"step_seconds", "threshold_mm", "sites", "memory"} <= set(stored.attrs):
         raise InputError("`fit` has lost some of its attributes. Pass the whole result of `praisest.fit`.")
-    if any(stored[name].chunks for name in stored.variables):
-        stored = stored.compute(scheduler="synchronous")
+    lazy = {name: array.variable for name, array in stored.data_vars.items() if is_lazy(array)}
+    stored = stored.assign({name: variable.copy(data=load_small(variable)) for name, variable in lazy.items()})
     sizes = {
         "lag": stored.attrs["memory"],
         "neighbor": 4,

@@ -90,15 +90,18 @@ def _across(values: np.ndarray) -> np.ndarray:
 class Nodes:
     """Where the motion is worked out: at the sites with a record, or on blocks of them if they are many."""
 
-    def __init__(self, points: np.ndarray, recorded: int) -> None:
+    def __init__(self, points: np.ndarray, recorded: int, block: float = 0.0) -> None:
         self._recorded, self.points, self._members = recorded, points[:recorded], None
-        if recorded > _MOST_NODES:
-            size, corner = neighbors.extent(self.points) / 100, self.points.min(axis=0) - 0.0123
-            while (block := _numbered((self.points - corner) // size)).max() >= _MOST_NODES:
+        if recorded > _MOST_NODES or block:
+            extent = neighbors.extent(self.points)
+            size = np.clip(block, extent / 100, extent / 4)
+            corner = self.points.min(axis=0) - 0.0123  # km; so that no row of cells lies on a block's edge
+            while (node := _numbered((self.points - corner) // size)).max() >= _MOST_NODES:
                 size *= 1.1
-            self._members = sparse.csr_array((np.ones(recorded, np.float32), (block, np.arange(recorded))))
-            self.points = self._members @ self.points / np.bincount(block)[:, None]
-        self._spread = neighbors.interpolation(self.points, points) if len(points) > len(self.points) else None
+            self._members = sparse.csr_array((np.ones(recorded, np.float32), (node, np.arange(recorded))))
+            self.points = self._members @ self.points / np.bincount(node)[:, None]
+        is_same = self._members is None and recorded == len(points)
+        self._spread = None if is_same else neighbors.interpolation(self.points, points)
 
     def gather(self, roots: np.ndarray) -> np.ndarray:
         """From (field, site) to (field, node)."""
@@ -136,7 +139,10 @@ class Upwind:
             single[run + 1 + STEPS] = _misfits(
                 _across(filled[run]), _across(roots[run + 1]), self._index, self._weight
             ).T
-        return sum(np.float32(share) * single[STEPS - lag :][: len(roots)] for lag, share in enumerate(_FORGETTING))
+        misfits = np.zeros_like(single[STEPS:])
+        for lag, share in enumerate(_FORGETTING):
+            misfits += np.float32(share) * single[STEPS - lag :][: len(roots)]
+        return misfits
 
     def chances(self, misfits: np.ndarray, motion: Motion) -> np.ndarray:
         """The posterior of the displacements, on the last axis."""
@@ -190,7 +196,7 @@ def fit_motion(nodes: Nodes, hours: float, past: np.ndarray, z: np.ndarray, foll
     for width in neighbors.spacing(nodes.points) * np.array([0.35, 0.7, 1.4, 2.8]):
         upwind = Upwind(nodes, hours, width)
         misfits = upwind.misfits(roots)[last]
-        for sharpness in (10.0, 30.0, 90.0):
+        for sharpness in (5.0, 15.0, 45.0):
             motion = _with_usual_motion(upwind, misfits, Motion(width, sharpness, 0, 0, upwind.reach / 2, 0, floor))
             moved = upwind.moved(roots[last], upwind.chances(misfits, motion))
             table = np.c_[moved.ravel(), np.sqrt(z).ravel(), target].astype(float)
