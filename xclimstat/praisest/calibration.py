@@ -14,6 +14,7 @@ from .model import Copula, Model
 
 _COPULA_LEADS = 2
 _SHARES = np.array([0.0, 0.25, 0.6])
+_SPELLS = 10  # runs of cases, taken to be independent
 _USUAL_SHARE = 0.2  # for a history with too few cases to tell
 
 
@@ -84,7 +85,8 @@ def _relaxed(model: Model, starts: list[Start], cases: Cases, members: int) -> n
     """At each lead, the share of climatological members that gives the least CRPS. It never falls.
 
     The CRPS of a mixture is (1 − λ) A + λ B − λ (1 − λ) D, with D the integral of the squared difference of the
-    two distribution functions.
+    two distribution functions. One standard error is added to λ: too much of it only blunts the forecast, while
+    too little can lose to climatology, and a record of a few storms cannot tell which is best.
     """
     own, rng = _hindcasts(model, starts, cases.slots, members), streams.generator(0, "praisest.climate")
     usual = np.empty_like(own)
@@ -94,9 +96,13 @@ def _relaxed(model: Model, starts: list[Start], cases: Cases, members: int) -> n
     is_seen = ~np.isnan(cases.future)
 
     def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.where(is_seen, np.abs(first - second).mean(axis=0), 0).sum(axis=(0, 2), dtype=float)
+        return np.where(is_seen, np.abs(first - second).mean(axis=0), 0).sum(axis=-1, dtype=float)
 
     own_spread, usual_spread = (apart(rain, np.roll(rain, 1, axis=0)) / 2 for rain in (own, usual))
     loss = apart(own, cases.future) - own_spread - apart(usual, cases.future) + usual_spread
-    distance = np.maximum(apart(own, usual) - own_spread - usual_spread, 1e-3 * usual_spread + 1e-9)
-    return isotonic_regression(0.5 + loss / (2 * distance), weights=distance).x.clip(0, 1)
+    distance = apart(own, usual) - own_spread - usual_spread
+    total = np.maximum(distance.sum(axis=0), 1e-3 * usual_spread.sum(axis=0) + 1e-9)
+    ratio = loss.sum(axis=0) / total
+    spells = np.array([part.sum(axis=0) for part in np.array_split(loss - ratio * distance, _SPELLS)])
+    error = np.sqrt((spells**2).sum(axis=0)) / total
+    return isotonic_regression((1 + ratio + error) / 2, weights=total).x.clip(0, 1)
