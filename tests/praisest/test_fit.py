@@ -31,7 +31,7 @@ def test_z_and_w_and_the_states_equal_a_direct_calculation(gauges):
     np.testing.assert_allclose(site.alpha, alpha / alpha.sum(), atol=0.02)
 
     nearest = np.argsort(fit.site_number.values)[site.neighbor_site]
-    distance = np.hypot((ds.lon - site.lon) * np.cos(np.radians(45.7)), ds.lat - site.lat)
+    distance = np.hypot((ds.lon - site.lon) * np.cos(np.radians(44.8)), ds.lat - site.lat)
     assert nearest.tolist() == np.argsort(distance.values)[1:5].tolist()
     correlations = np.corrcoef(rain)[3, nearest]
     np.testing.assert_allclose(site.beta, correlations / correlations.sum(), rtol=1e-4)

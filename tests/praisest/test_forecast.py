@@ -50,7 +50,7 @@ def test_the_default_is_sharper_than_the_explicit_scheme_and_coherent_as_the_rec
 
 @pytest.mark.parametrize("speed", [-30, 30])
 def test_a_band_of_rain_keeps_moving_and_a_given_wind_overrules(recent, fit, speed):
-    east = (recent.lon.values - 11.03) * 77.5
+    east = (recent.lon.values - 11.01) * 78.9
     band = with_values(recent, 4 * (np.abs(east[:, None] - speed * np.arange(-47, 1)) < 25))
 
     def centre(**options):

@@ -78,7 +78,7 @@ def test_another_grid_is_refused(radar, radar_fit):
 
 @pytest.mark.parametrize("scheme", ["correlated", "explicit", "implicit"])
 def test_a_fit_for_gauges_forecasts_from_a_grid_as_from_the_gauges(recent, fit, scheme):
-    grid = xr.Dataset(coords={"lat": np.linspace(46.45, 45, 30), "lon": np.linspace(10, 12.05, 32)})
+    grid = xr.Dataset(coords={"lat": np.linspace(45.55, 44.1, 30), "lon": np.linspace(10, 12.05, 32)})
     nearest = np.hypot(grid.lat - recent.lat, 0.7 * (grid.lon - recent.lon)).argmin("station")
     grid["precip"] = recent.precip.reset_coords(drop=True).drop_vars("station").isel(station=nearest.variable)
     at_gauges = recent.praisest.forecast(fit, 1, 300, scheme, seed=0).precip.mean("member")
@@ -94,7 +94,7 @@ def test_a_fit_for_gauges_forecasts_from_a_grid_as_from_the_gauges(recent, fit, 
 def test_gauges_to_a_grid_of_any_fineness(recent, fit, scheme):
     at_gauges = recent.praisest.forecast(fit, 2, 300, scheme, seed=0).precip.mean("member")
     for count in (12, 36):
-        grid = xr.Dataset(coords={"lat": np.linspace(46.4, 45.05, count), "lon": np.linspace(10.05, 12, count)})
+        grid = xr.Dataset(coords={"lat": np.linspace(45.5, 44.15, count), "lon": np.linspace(10.05, 12, count)})
         rain = recent.praisest.forecast(fit, 2, 150, scheme, at=grid, seed=0).precip
         assert rain.dims == ("member", "lead", "lat", "lon")
         near = rain.mean("member", skipna=False).sel(lat=at_gauges.lat, lon=at_gauges.lon, method="nearest")

@@ -155,7 +155,7 @@ class PraisestAccessor(Accessor):
         variable
             The name of the rain, if it cannot be found.
         freq
-            Sum the rain to this longer step first.
+            Sum the rain to the fit's longer step first.
         label, period, accumulated
             For rain whose intervals its stamps do not tell.
         progress

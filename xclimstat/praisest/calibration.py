@@ -25,10 +25,10 @@ class Cases:
     slots: np.ndarray  # (case, lead)
 
 
-def calibrated(model: Model, cases: Cases) -> Model:
+def calibrated(model: Model, cases: Cases, recorded_correlation: float) -> Model:
     starts = [start for past in cases.past if (start := read_start(model, "correlated", past[None])) is not None]
     members = 4 if len(model.points) <= 5000 else 2
-    model = model.with_copula(_copula(model, starts, cases, members))
+    model = model.with_copula(_copula(model, starts, cases, members, recorded_correlation))
     return replace(model, relaxed=_relaxed(model, starts, cases, 2 * members))
 
 
@@ -39,38 +39,41 @@ def _hindcasts(model: Model, starts: list[Start], slots: np.ndarray, members: in
     return np.stack(runs, axis=1)
 
 
-def neighbor_correlation(rain: np.ndarray, index: np.ndarray, beta: np.ndarray) -> float:
+def _fisher(correlation: float) -> float:
+    return np.arctanh(np.clip(correlation, 0, 0.9999))
+
+
+def _neighbor_correlation(model: Model, rain: np.ndarray) -> float:
     """The paper's check: corr(H, W) of the same step, over all fields and sites."""
     fields = np.ascontiguousarray(rain.reshape(-1, rain.shape[-1]))
-    w = neighbors.weighted_mean(fields, index, beta)
+    w = neighbors.weighted_mean(fields, model.neighbors, model.beta)
     known = ~np.isnan(fields + w)
     h, w = fields[known], w[known]
     return float(np.corrcoef(h, w)[0, 1]) if len(h) and np.ptp(h) > 0 and np.ptp(w) > 0 else 0.0
 
 
-def _copula(model: Model, starts: list[Start], cases: Cases, members: int) -> Copula:
+def _copula(model: Model, starts: list[Start], cases: Cases, members: int, recorded_correlation: float) -> Copula:
     """The range that gives the record's corr(H, W), and the shared part that gives the areal mean its spread."""
     seen, slots = cases.future[:, :_COPULA_LEADS], cases.slots[:, :_COPULA_LEADS]
     is_seen = ~np.isnan(seen)
     has_any = is_seen.any(axis=-1)
 
-    def summary(rain: np.ndarray) -> tuple[float, np.ndarray]:
-        correlation = neighbor_correlation(np.where(is_seen, rain, np.nan), model.neighbors, model.beta)
-        totals = np.where(is_seen, rain, 0).sum(axis=-1)[..., has_any]
-        return np.arctanh(np.clip(correlation, 0, 0.9999)), np.sqrt(totals / is_seen.sum(axis=-1)[has_any])
+    def areal_mean(rain: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.where(is_seen, rain, 0).sum(axis=-1)[..., has_any] / is_seen.sum(axis=-1)[has_any])
 
-    true_correlation, true_mean = summary(seen)
+    true_mean = areal_mean(seen)
     shortest = neighbors.spacing(model.points) / 3
     span = max(np.log(neighbors.extent(model.points) / 3 / shortest), 2.0)
     log_ranges = np.log(shortest) + np.linspace(0, span, min(2 + int(span / 1.8), 5))
     misses = np.empty((len(log_ranges), len(_SHARES), 2))
     for i, j in np.ndindex(misses.shape[:2]):
         trial = model.with_copula(Copula(np.exp(log_ranges[i]), _SHARES[j]))
-        correlation, means = summary(_hindcasts(trial, starts, slots, members))
+        rain = _hindcasts(trial, starts, slots, members)
+        correlation, means = _neighbor_correlation(model, np.where(is_seen, rain, np.nan)), areal_mean(rain)
         variance = means.var(axis=0, ddof=1).mean() + 1e-12
         # For a calibrated ensemble the squared error of its mean is (1 + 1 / members) variances.
         error = ((means.mean(axis=0) - true_mean) ** 2).mean() / (1 + 1 / members) + 1e-12
-        misses[i, j] = correlation - true_correlation, np.log(variance / error)
+        misses[i, j] = _fisher(correlation) - _fisher(recorded_correlation), np.log(variance / error)
     fine_ranges, fine_shares = np.linspace(log_ranges[0], log_ranges[-1], 100), np.linspace(0, _SHARES[-1], 61)
     misses = PchipInterpolator(_SHARES, PchipInterpolator(log_ranges, misses)(fine_ranges), axis=1)(fine_shares)
     # Each over its rough standard error.

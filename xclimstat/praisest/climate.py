@@ -55,8 +55,9 @@ def choose_borrowing(slots: np.ndarray, seen: np.ndarray, wet: np.ndarray, hours
     """
     sites, folds = seen.sum() / np.count_nonzero(seen), (np.arange(len(slots)) * hours // 72).astype(int) % 5
     options = [Borrowing(*option) for option in product(sites * np.array([1000, 200, 40, 8]), (0.5, 0.05), (0.5, 0.1))]
-    counts = np.zeros((5, np.prod(SLOTS), 1, 2))
-    np.add.at(counts, (folds, slots, 0), np.c_[seen, wet])
+    size = int(np.prod(SLOTS))
+    sums = [np.bincount(folds * size + slots, values, 5 * size) for values in (seen, wet)]
+    counts = np.stack(sums, axis=-1).reshape(5, size, 1, 2)
     if np.count_nonzero(counts[..., 1].sum(axis=(1, 2))) < 3:
         return options[0]
 

@@ -162,4 +162,5 @@ def fit(history: History, memory: int | None, prior_count: float) -> Model:
         copula=Copula(1.0, 0.0),
         relaxed=np.zeros(cases.slots.shape[1]),
     )
-    return replace(calibrated(model, cases), laws=laws | model.laws)
+    together = predictors.pair_correlation(sums["implicit"].sum(axis=(0, 1))[law.SUMS_OF_H_AND_W])
+    return replace(calibrated(model, cases, float(together)), laws=laws | model.laws)

@@ -11,6 +11,7 @@ from scipy.special import expit, gammaln, logit, softmax
 from ..stats.compiling import kernel
 
 IS_WET = (np.arange(8)[:, None] >> np.array([2, 1, 0])) % 2 == 1  # (state, variate)
+SUMS_OF_H_AND_W = [0, 1, 2, 4, 5, 7]  # the columns of the sums that give their correlation
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 _SHAPES = np.geomspace(8, 0.2, 2000)
 _MOST_THETA = 30.0

@@ -1,6 +1,5 @@
 """Running a model from each start, at once or as a Dask graph."""
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from ..core.blocks import BLOCK_BYTES, is_lazy
 from ..core.errors import InputError, warn
 from ..core.intervals import Intervals
 from ..core.progress import track
+from ..core.stepwise import held_once, refuse_if_too_large
 from ..stats import streams
 from .ensemble import read_start, simulate
 from .model import Model
@@ -89,22 +89,13 @@ def _report_empty(record: Record, rows: np.ndarray, has_values: np.ndarray) -> N
         warn(f"{problem}. The forecasts from {len(empty)} such starts are missing.")
 
 
-def _require_room(size: int) -> None:
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 2**36
-    if size > 0.8 * memory:
-        raise InputError(
-            f"The forecast would take {size / 1e9:,.0f} GB, and this machine has {memory / 1e9:.0f} GB. Ask for fewer "
-            "`members` or `steps`, or call it on `recent.chunk()` and write the lazy result with `to_zarr`."
-        )
-
-
 def run(job: Job, record: Record, rows: np.ndarray, members: int, *, lazy: bool, progress: bool) -> Any:
     """(start, member, lead, position) rain from the starts at these ``rows`` of the record."""
     window, member_bytes = job.model.window, 4 * job.steps * len(job.wanted)
     if not lazy:
-        _require_room(members * member_bytes)
+        fix = "Ask for fewer `members`, or call it on `recent.chunk()` and write the lazy result with `to_zarr`."
+        refuse_if_too_large(members * member_bytes, "The forecast", fix)
         return _members(_windows(record, rows, window, None), np.arange(len(rows)), np.arange(members), job, progress)
-    import dask
     import dask.array as da
 
     member_chunk = int(np.clip(BLOCK_BYTES // member_bytes, 1, members))
@@ -113,6 +104,6 @@ def run(job: Job, record: Record, rows: np.ndarray, members: int, *, lazy: bool,
     recent = _windows(record, rows, window, start_chunk).rechunk((start_chunk, -1, -1, -1))
     return da.blockwise(
         _members, "smlp", recent, "swvq", da.arange(len(rows), chunks=start_chunk), "s",
-        da.arange(members, chunks=member_chunk), "m", dask.delayed(job, traverse=False), None,
+        da.arange(members, chunks=member_chunk), "m", held_once(job), None,
         new_axes={"l": job.steps, "p": len(job.wanted)}, concatenate=True, meta=np.empty((0,) * 4, np.float32),
     )  # fmt: skip

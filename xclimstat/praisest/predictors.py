@@ -84,7 +84,8 @@ def alpha(lagged: np.ndarray, lags: int, trust: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _correlation(sums: np.ndarray) -> np.ndarray:
+def pair_correlation(sums: np.ndarray) -> np.ndarray:
+    """From the six sums of `add_paired`, on the last axis. A negative or undefined one counts as zero."""
     a, b, aa, bb, ab = np.moveaxis(sums[..., 1:] / np.maximum(sums[..., :1], 1), -1, 0)
     return ((ab - a * b) / np.sqrt(np.maximum((aa - a * a) * (bb - b * b), 1e-30))).clip(0, 1)
 
@@ -92,6 +93,6 @@ def _correlation(sums: np.ndarray) -> np.ndarray:
 def beta(paired: np.ndarray, neighbors: np.ndarray, trust: np.ndarray) -> np.ndarray:
     """(site, neighbour): in proportion to the correlations (3)."""
     is_other = neighbors != np.arange(len(neighbors))[:, None]
-    pooled = _correlation(paired[is_other].sum(axis=0))
-    weights = (pooled + trust[:, None] * (_correlation(paired) - pooled) + 1e-6) * is_other
+    pooled = pair_correlation(paired[is_other].sum(axis=0))
+    weights = (pooled + trust[:, None] * (pair_correlation(paired) - pooled) + 1e-6) * is_other
     return weights / weights.sum(axis=1, keepdims=True)

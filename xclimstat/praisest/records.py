@@ -14,10 +14,11 @@ from ..core.intervals import Intervals
 from ..core.locating import Plane
 from ..core.rain import is_wet, read_rain
 from ..core.space import Space, require_space
+from ..core.stepwise import refuse_if_too_large
 from ..stats.fields import canonical_order
 from .fitting import LONGEST_GAP, History
 
-_MOST_SITES = 1_000_000
+_SITE_BYTES = 15_000  # at the peak of a fit
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,8 @@ def thresholded(rain: np.ndarray, threshold: float) -> np.ndarray:
 def as_history(record: Record, threshold: float, progress: bool) -> tuple[History, np.ndarray]:
     """The history, and the site number of each position."""
     space, intervals = record.space, record.intervals
-    if np.prod(space.shape) > _MOST_SITES:
-        raise InputError(
-            f"`{record.name}` has {np.prod(space.shape):,} sites, and a fit holds at most {_MOST_SITES:,}, at about "
-            "6 kB each. Select a region, or coarsen the grid."
-        )
+    count = int(np.prod(space.shape))
+    refuse_if_too_large(count * _SITE_BYTES, f"A fit of {count:,} sites", "Select a region, or coarsen the grid.")
     points = positions(Plane.around(space), space, f"`{record.name}`")
     # Twin gauges go by their labels.
     by_label = np.arange(len(points)) if space.is_grid else np.argsort(labels(space), kind="stable")

@@ -49,12 +49,12 @@ def gauge_network(seed: int) -> xr.Dataset:
             "station": ("station", np.arange(1, _GAUGES + 1), {"long_name": "station number"}),
             "lon": (
                 "station",
-                (10 + places[:, 0] / 77.5).round(3),
+                (10 + places[:, 0] / 78.9).round(3),
                 {"standard_name": "longitude", "units": "degrees_east"},
             ),
             "lat": (
                 "station",
-                (45 + places[:, 1] / 111.2).round(3),
+                (44.1 + places[:, 1] / 111.2).round(3),
                 {"standard_name": "latitude", "units": "degrees_north"},
             ),
         },
