@@ -86,6 +86,21 @@ def mountains():
     save("orog-scores", xclimstat.plot_scores(scores), scores["downscaled"])
 
 
+def nowcast():
+    print("\nRain nowcast (.praisest)")
+    gauges = xclimstat.tutorial.load("gauge_network")
+    fit, later = gauges.sel(time="2020").praisest.fit(), gauges.sel(time="2021")
+    print(f"  Fitted on a year of hours at {gauges.sizes['station']} gauges.")
+    print(f"  Rain usually moves {fit.motion_east:.0f} km east and {fit.motion_north:.0f} km north in an hour.")
+    starts = later.time[(later.precip > 0).mean("station") >= 0.1][8:-8:30]
+    for scheme in ("explicit", "implicit", "correlated"):
+        hindcasts = later.praisest.forecast(fit, 3, 50, scheme, starts, seed=0).compute()
+        crps = xclimstat.verify(hindcasts, later).crps
+        print(f"  CRPS over three hours from {len(starts)} wet starts in the next year, {scheme}: {crps:.2f} mm")
+    rain = later.praisest.forecast(fit, start=later.time[-7], seed=0)
+    save("nowcast", rain.praisest.plot(later), rain)
+
+
 if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
@@ -93,4 +108,5 @@ if __name__ == "__main__":
     convective_events()
     rain_from_lightning()
     mountains()
+    nowcast()
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")

@@ -10,6 +10,7 @@ from .core.errors import ConvergenceWarning, DataWarning, InputError
 from .fda import accessor as _fda  # noqa: F401
 from .lightrain import accessor as _lightrain  # noqa: F401
 from .orog import accessor as _orog  # noqa: F401
+from .praisest import accessor as _praisest  # noqa: F401
 from .readers.flashes import read_flashes
 from .readers.gauges import read_gauges
 from .storms import accessor as _storms  # noqa: F401

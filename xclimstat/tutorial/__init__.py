@@ -17,6 +17,7 @@ _SAMPLES = {
     "terrain": ("_mountains", "terrain"),
     "mountain_gauges": ("_mountains", "gauges"),
     **{name: ("_mountains", name) for name in ("ridge", "flipped_ridge", "hill", "ridges")},
+    "gauge_network": ("_network", "gauge_network"),
 }
 
 
@@ -38,6 +39,9 @@ def load(name: str, *, seed: int = 0) -> xr.Dataset:
 
         ``"ridge"``, ``"flipped_ridge"``, ``"hill"`` and ``"ridges"``: the idealised terrains of Marson's section
         3.1, placed under that reanalysis.
+
+        ``"gauge_network"``: hourly ``precip`` at 50 gauges for nearly two years, with gaps. The rain drifts with a
+        wind of about 25 km/h from the west, and the record ends with twelve wet hours.
     seed
         The same seed gives the same values.
     """
