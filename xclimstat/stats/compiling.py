@@ -3,16 +3,37 @@
 import contextlib
 import functools
 import hashlib
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.event
 import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _BUILDING = threading.Lock()
+
+
+class _Notice(numba.core.event.Listener):
+    """Says once that the wait is for compiling. Numba sends the event only when its cache has nothing."""
+
+    given = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.given and event.data["dispatcher"].py_func.__module__.startswith("xclimstat."):
+            self.given = True
+            logging.getLogger("xclimstat").warning(
+                "xclimstat is compiling kernels, for up to a minute for each method. They are cached for later runs."
+            )
+
+    def on_end(self, event: Any) -> None:
+        """Nothing to say."""
+
+
+numba.core.event.register("numba:compile", _Notice())
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import xarray as xr
 
 import xclimstat
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 IMPORT_CHECK = """
 import sys, warnings
@@ -56,5 +56,7 @@ def test_tour(tmp_path):
     assert run.returncode == 0, run.stderr
     assert "simulated" in run.stdout
     folder = tmp_path / "xclimstat-tour"
-    assert (folder / "zones.png").stat().st_size > 10_000
+    for name in ("zones", "storms", "lightrain", "orog", "fusion", "nowcast"):
+        assert (folder / f"{name}.png").stat().st_size > 10_000
+        assert xr.load_dataset(folder / f"{name}.nc").attrs["history"]
     assert xr.load_dataset(folder / "zones.nc").sizes["zone_id"] == 4
