@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support import no_computing, series
 
 from xclimstat import DataWarning, InputError
+from xclimstat.core.gauges import find_rain
 from xclimstat.core.rain import read_rain
 
 
@@ -97,6 +99,69 @@ def test_running_totals(step, cycle):
     for unmarked in (ds, ds.chunk()):
         with pytest.raises(InputError, match="accumulated="):
             read_rain(unmarked, "tp")[0].compute()
+
+
+@pytest.mark.parametrize("chunk", [1, 12, 24, 1000])
+def test_running_totals_are_refused_whatever_the_chunks_name_or_unit(chunk):
+    ds = running_totals(1, 24)[1].chunk(time=chunk)
+    in_mm = (ds.tp * 1000).assign_attrs(units="mm")
+    for array in (ds.tp, in_mm, in_mm.rename("pr").assign_attrs(long_name="Total precipitation")):
+        with no_computing(), pytest.raises(InputError, match="accumulated='1 day'"):
+            read_rain(array.to_dataset(), array.name, period="1 h")
+
+
+def test_amounts_of_each_step_are_neither_refused_nor_differenced():
+    amounts = np.r_[np.zeros(16), np.arange(1, 9), np.random.default_rng(0).gamma(1, 1, 72)]
+    ds = series(amounts / 1000, "tp", "m", start="2001-01-01 01:00", freq="h")
+    np.testing.assert_allclose(read_rain(ds.chunk(time=26), "tp")[0], amounts)
+    with pytest.raises(InputError, match="Drop `accumulated=`"):
+        read_rain(ds, "tp", accumulated="1 day")
+
+
+@pytest.mark.parametrize("freq", ["6h", "MS"])
+def test_converted_ecmwf_rain_still_asks_for_its_period(freq):
+    marked = {"long_name": "Total precipitation"}
+    with pytest.raises(InputError, match=r"period='1 h'.*'mm/day'"):
+        read_rain(series([3, 1, 2], freq=freq, **marked), "pr")
+    with pytest.warns(DataWarning, match="ECMWF's name"):
+        read_rain(series([3, 1, 2], "tp", freq=freq), "tp")
+    for plain in (
+        series([3, 1, 2], "tp", **marked),
+        series([3, 1, 2], "tp", freq=freq, cell_methods="time: sum", **marked),
+    ):
+        np.testing.assert_array_equal(read_rain(plain, "tp")[0], [3, 1, 2])
+
+
+def test_days_with_none_in_a_row_warn():
+    ds = series(np.ones(99)).isel(time=[3, 8, 40])
+    with pytest.warns(DataWarning, match="lasting 5 days"):
+        assert first_interval(ds) == ("2001-01-04", "2001-01-09")
+    assert first_interval(ds, period="1 day") == ("2001-01-04", "2001-01-05")
+
+
+def test_ncep_rates_start_at_their_stamp():
+    ds = series([0, 0], "prate", "Kg/m^2/s", freq="6h", long_name="4xDaily Precipitation Rate at surface")
+    assert first_interval(ds, "prate") == ("2001-01-01", "2001-01-01 06:00")
+    assert first_interval(ds, "prate", label="end")[1] == "2001-01-01"
+
+
+def test_the_advice_for_numbers_as_time_invents_no_dates():
+    ds = series([1, 2, 3], freq="MS")
+    with pytest.raises(InputError, match="holds dates") as error:
+        read_rain(ds.assign_coords(time=[20010101, 20010201, 20010301]), "pr")
+    fixed = eval(
+        str(error.value).split("`")[-2], {"ds": ds.assign_coords(time=[20010101, 20010201, 20010301]), "pd": pd}
+    )
+    np.testing.assert_array_equal(fixed.time, ds.time)
+    with pytest.raises(InputError, match="freq=step"):
+        read_rain(ds.assign_coords(time=[0, 1, 2]), "pr")
+
+
+def test_other_water_is_not_taken_for_rain():
+    for ds in (series([1, 2], "snd"), series([1, 2], "x", long_name="Snow depth")):
+        with pytest.raises(InputError, match="Looked for rain"):
+            find_rain(ds, None)
+    assert find_rain(series([1, 2], "x", long_name="rain and snow"), None) == "x"
 
 
 def test_ecmwf_periods_in_real_files(data):

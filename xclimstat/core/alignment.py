@@ -7,11 +7,16 @@ from .blocks import sum_runs
 from .calendars import DAY, SECOND, duration_text
 from .errors import InputError
 from .intervals import Intervals, duration
-from .units import quantity
+from .units import is_per_month, quantity
 
 
 def regular_intervals(source: Intervals, freq: object, day_start: object = None) -> Intervals:
     """The intervals of length ``freq`` that ``source`` touches, counted from ``day_start`` after 00 UTC."""
+    if isinstance(freq, str) and is_per_month(freq):
+        raise InputError(
+            f"`freq={freq!r}` has no fixed length, and calendar months are not supported. Use hours or days, and sum "
+            "the result with `resample`."
+        )
     step = duration("freq", freq)
     origin = 0 if day_start is None else round(quantity("day_start", day_start, "s", "7 h")) * SECOND
     if step < source.lengths.max():
@@ -29,6 +34,13 @@ def membership(source: Intervals, target: Intervals, what: str) -> tuple[np.ndar
         raise InputError(
             f"{what} have the calendars {source.calendar.family!r} and {target.calendar.family!r}. "
             "Bring them to one with `convert_calendar`."
+        )
+    if target.guessed and source.step < target.step:
+        raise InputError(
+            f"One of {what} has steps of {source.period}. The other was read as lasting {duration_text(target.step)} "
+            "from the gaps between its stamps alone, and may be a selection of days. Say which in the first call that "
+            f"reads it: `period='1 day'` for a selection, or `period={duration_text(target.step)!r}` for totals. For "
+            "an argument the keyword takes its name, as in `observed_period`."
         )
     index = np.searchsorted(target.end, source.start, "right").clip(max=len(target) - 1)
     overlaps = (source.start < target.end[index]) & (source.end > target.start[index])

@@ -100,8 +100,14 @@ def warn_if_unconverged(fit: xr.Dataset) -> None:
         )
 
 
+def with_sample_dims(fit: xr.Dataset) -> xr.Dataset:
+    """``fit`` on ``chain`` and ``draw`` again, after one was selected or averaged away."""
+    return fit.expand_dims([dim for dim in ("chain", "draw") if dim not in fit.dims])
+
+
 def pooled_draws(fit: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Each variable with its chains end to end on the first axis."""
+    fit = with_sample_dims(fit)
     arrays = {name: fit[name].transpose("chain", "draw", ...).values for name in names}
     return {name: values.reshape(-1, *values.shape[2:]) for name, values in arrays.items()}
 
@@ -113,6 +119,7 @@ def draw_of_member(member: np.ndarray | int, total: int) -> np.ndarray:
 
 def plot_traces(fit: xr.Dataset) -> Any:
     """Each parameter's chains beside its histogram; for a fit of each step, its 90 % interval along time."""
+    fit = with_sample_dims(fit)
     names = [str(name) for name in fit["parameter"].values]
     others = [dim for dim in fit[names[0]].dims if dim not in ("chain", "draw") and fit.sizes[dim] > 1]
     figure, axes = pyplot().subplots(

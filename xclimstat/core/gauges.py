@@ -1,13 +1,16 @@
 """Observed rain, at stations or on a grid, as an argument."""
 
+import contextlib
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import xarray as xr
 
 from . import variables
 from .errors import InputError, listing
-from .intervals import Intervals, bounds_name, find_time
-from .rain import read_rain
+from .intervals import Intervals, bounds_name, find_time, with_time_dim
+from .rain import period_beside, read_rain
 from .space import Space, require_space
 
 
@@ -27,8 +30,9 @@ def find_rain(ds: xr.Dataset, variable: str | None, argument: str = "variable") 
         return variables.require(ds, variable, argument)
     measured = [name for name, array in ds.data_vars.items() if array.ndim and array.dtype.kind in "fiu"]
     name = variables.find_optional(ds, variables.RAIN, argument, measured)
-    if name is None and len(measured) == 1 and not variables.standard_name(ds[measured[0]]):
-        return str(measured[0])  # the only candidate; its units are checked when it is read
+    only = ds[measured[0]] if len(measured) == 1 else None
+    if name is None and only is not None and not variables.standard_name(only) and not variables.is_other_water(only):
+        return str(only.name)  # the only candidate; its units are checked when it is read
     if name is None:
         raise variables.not_found(ds, [variables.RAIN], argument)
     return name
@@ -45,6 +49,16 @@ def without_extra_dims(array: xr.DataArray, kept: tuple[str, ...]) -> xr.DataArr
     return array.isel(dict.fromkeys(extra, 0)).transpose(*kept)
 
 
+@contextlib.contextmanager
+def keywords_for(argument: str, keywords: tuple[str, ...] = ("period", "label")) -> Iterator[None]:
+    """Make the advice in errors name ``<argument>_period`` and the like, while that argument is read."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (re.sub(f"`({'|'.join(keywords)})(?=[=`])", rf"`{argument}_\1", str(error)),)
+        raise
+
+
 def read_observed(
     data: object,
     argument: str,
@@ -53,14 +67,19 @@ def read_observed(
     label: str | None = None,
     period: object = None,
     lone_period: object = None,
+    beside: Intervals | None = None,
 ) -> Observed:
     """``argument`` names the data in errors; ``<argument>_variable`` is the keyword that picks its variable.
 
-    ``lone_period`` is the period of a single stamp that has no bounds.
+    ``lone_period`` is the period of a single stamp that has no bounds. ``beside`` are the steps that the data
+    are to meet, which settle that and more: see `period_beside`.
     """
     ds = variables.as_dataset(data, argument)
     name = find_rain(ds, variable, f"{argument}_variable")
+    ds = with_time_dim(ds, [name])
     dim = find_time(ds[name])
+    if period is None and beside is not None:
+        period = period_beside(ds, name, beside)
     if period is None and ds.sizes[dim] == 1 and bounds_name(ds, dim) is None:
         period = lone_period
     depth, intervals = read_rain(ds, name, label=label, period=period)

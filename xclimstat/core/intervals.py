@@ -1,6 +1,9 @@
 """The time axis, and the interval that each value belongs to."""
 
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,10 +11,11 @@ import xarray as xr
 from . import arguments
 from .blocks import load_small
 from .calendars import DAY, SECOND, Calendar, duration_text, is_dates
-from .errors import InputError, listing
+from .errors import InputError, listing, warn
 from .units import is_per_month, quantity
 
 _TIME_NAMES = ("time", "valid_time", "t", "date", "datetime")
+_GUESSED = "The length of the intervals is the smallest gap between the stamps."
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Intervals:
     start: np.ndarray
     end: np.ndarray
     from_bounds: bool = False
+    guessed: bool = False  # several days long only by the smallest gap, so perhaps a selection of days
 
     @property
     def lengths(self) -> np.ndarray:
@@ -37,6 +42,11 @@ class Intervals:
     @property
     def is_monthly(self) -> bool:
         return bool(np.all((self.lengths >= 27 * DAY) & (self.lengths <= 31 * DAY)))
+
+    @property
+    def period(self) -> str:
+        """The usual length, as ``period=`` takes it."""
+        return "1 month" if self.is_monthly else duration_text(self.step)
 
     @property
     def middle(self) -> np.ndarray:
@@ -59,7 +69,12 @@ class Intervals:
     def coords(self) -> dict[str, xr.Variable]:
         """The time coordinate and its bounds, for a result."""
         bounds = f"{self.dim}_bnds"
-        attrs = {"standard_name": "time", "axis": "T", "bounds": bounds}
+        attrs = {
+            "standard_name": "time",
+            "axis": "T",
+            "bounds": bounds,
+            **({"comment": _GUESSED} if self.guessed else {}),
+        }
         return {
             self.dim: xr.Variable(self.dim, self.calendar.dates(self.stamps), attrs),
             bounds: xr.Variable((self.dim, "bnds"), self.calendar.dates(np.stack([self.start, self.end], 1))),
@@ -85,19 +100,47 @@ def find_time(data: xr.Dataset | xr.DataArray) -> str:
     raise InputError(f"{what} has no dimension of dates; it has {listing(data.dims)}. {_time_advice(data)}")
 
 
+def with_time_dim(ds: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
+    """``ds`` with a scalar time, as ``isel(time=0)`` leaves it, made a dimension of ``names`` and of its bounds."""
+    names = list(names)
+    scalars = [str(name) for name, coord in ds.coords.items() if coord.ndim == 0 and is_dates(coord.variable)]
+    dim = next((name for name in ("valid_time", "time") if name in scalars), scalars[0] if len(scalars) == 1 else None)
+    if dim is None or any(c.ndim and is_dates(c.variable) for name in names for c in ds[name].coords.values()):
+        return ds
+    bounds = [name for name in dict.fromkeys(_bounds_names(ds, dim)) if name in ds.variables]
+    expanded = {name: ds.variables[name].set_dims((dim, *ds[name].dims)) for name in (dim, *bounds, *names)}
+    coords = {name: expanded.pop(name) for name in (dim, *bounds)}
+    return ds.drop_vars(list(coords)).assign_coords(coords).assign(expanded)
+
+
 def _time_advice(data: xr.Dataset | xr.DataArray) -> str:
     for name, coord in data.coords.items():
         if coord.ndim == 1 and is_dates(coord.variable):
             return f"Make `{name}` one with `ds.swap_dims({{{coord.dims[0]!r}: {name!r}}})`."
         if coord.ndim == 0 and is_dates(coord.variable):
-            return f"To keep `{name}` a dimension, select with a list, as in `ds.isel({name}=[0])`."
+            return f"To keep `{name}` a dimension, select with a list, as in `ds.isel({name}=[0])`, " + (
+                f"or add it with `ds.expand_dims({name!r})`."
+            )
     for dim in data.dims:
         if " since " in str(data[dim].attrs.get("units", "")):
             return f"`{dim}` is not decoded: open the file with `decode_times=True`, or use `xr.decode_cf(ds)`."
     dim = next((d for d in data.dims if str(d).lower() in (*_TIME_NAMES, "dayofyear", "month")), "time")
-    freq = "MS" if dim == "month" else "D"
+    values = data[dim].values if dim in data.coords else np.zeros(0)
+    for pattern, form in ((r"[12]\d{3}(0[1-9]|1[0-2])[0-3]\d", "%Y%m%d"), (r"[12]\d{3}(0[1-9]|1[0-2])", "%Y%m")):
+        if values.size and all(re.fullmatch(pattern, str(value)) for value in values):
+            return (
+                f"`{dim}` holds dates such as {values[0]}. Decode them with "
+                f"`ds.assign_coords({dim}=pd.to_datetime(ds[{dim!r}].values.astype(str), format={form!r}))`."
+            )
     periods = data.sizes.get(dim, "...")
-    return f"Give it dates, as in `ds.assign_coords({dim}=xr.date_range('2001', periods={periods}, freq={freq!r}))`."
+    if freq := {"month": "MS", "dayofyear": "D"}.get(str(dim)):
+        return (
+            f"Give it dates, as in `ds.assign_coords({dim}=xr.date_range('2001', periods={periods}, freq={freq!r}))`."
+        )
+    return (
+        f"Give it its true dates, with `ds.assign_coords({dim}=xr.date_range(start, periods={periods}, freq=step))` "
+        "for the record's own start and step."
+    )
 
 
 def read_stamps(data: xr.Dataset | xr.DataArray, dim: str) -> tuple[Calendar, np.ndarray]:
@@ -138,8 +181,12 @@ def _to_seconds(ticks: np.ndarray) -> np.ndarray:
     return (ticks + SECOND // 2) // SECOND * SECOND
 
 
+def _bounds_names(ds: xr.Dataset, dim: str) -> tuple[Any, ...]:
+    return ds[dim].attrs.get("bounds"), ds[dim].encoding.get("bounds"), f"{dim}_bnds", f"{dim}_bounds"
+
+
 def bounds_name(ds: xr.Dataset, dim: str, along: str | None = None) -> str | None:
-    named = (ds[dim].attrs.get("bounds"), ds[dim].encoding.get("bounds"), f"{dim}_bnds", f"{dim}_bounds")
+    named = _bounds_names(ds, dim)
     return next((name for name in named if name in ds.variables and (along or dim) in ds[name].dims), None)
 
 
@@ -171,7 +218,9 @@ def _read_bounds(ds: xr.Dataset, dim: str, calendar: Calendar, stamps: np.ndarra
             f"The time bounds `{name}` overlap or do not fit their stamps: {calendar.text(stamps[i])} has "
             f"{calendar.text(start[i])} to {calendar.text(end[i])}. {fix}"
         )
-    return Intervals(dim, calendar, stamps, start, end, from_bounds=True)
+    return Intervals(
+        dim, calendar, stamps, start, end, from_bounds=True, guessed=ds[dim].attrs.get("comment") == _GUESSED
+    )
 
 
 def select_time(ds: xr.Dataset, dim: str, time: object) -> np.ndarray:
@@ -210,13 +259,14 @@ def read_intervals(
     if bounded is not None:
         same_length = length is None or np.all(bounded.lengths == length) or (by_month and bounded.is_monthly)
         if same_length and (label is None or np.array_equal(getattr(bounded, label), stamps)):
-            return bounded
+            return bounded if length is None else replace(bounded, guessed=False)
         if label is None and np.array_equal(bounded.end, stamps):
             label = "end"
         if length is None:
             length, by_month = bounded.step, bounded.is_monthly
 
     spacing = int(np.diff(stamps).min()) if len(stamps) > 1 else None
+    is_inferred = length is None
     if length is None:
         if spacing is None:
             raise InputError(
@@ -235,7 +285,14 @@ def read_intervals(
         )
     ends = label == "end" or (label is None and length < DAY and not instants)
     start = stamps - length if ends else stamps
-    return Intervals(dim, calendar, stamps, start, start + length)
+    guessed = is_inferred and length > DAY and not instants
+    if guessed:
+        warn(
+            f"`{dim}` has no bounds, so each value is read as lasting {duration_text(length)}, the smallest gap "
+            f"between its stamps. For a selection of days pass `period='1 day'`; `period={duration_text(length)!r}` "
+            "confirms totals. For an argument the keyword takes its name, as in `observed_period`."
+        )
+    return Intervals(dim, calendar, stamps, start, start + length, guessed=guessed)
 
 
 def _one_each_month(calendar: Calendar, stamps: np.ndarray) -> bool:

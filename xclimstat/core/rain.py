@@ -1,5 +1,6 @@
 """Rain as millimetres in each interval, whatever the file calls it."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from . import ecmwf
 from .blocks import map_blocks
 from .calendars import DAY, HOUR, SECOND, duration_text
 from .errors import InputError
-from .intervals import Intervals, find_time, read_intervals
+from .intervals import Intervals, bounds_name, find_time, read_intervals, read_stamps
 from .units import conversion, is_per_month, magnitude, try_quantity, units_error, units_of
 
 _ROUND_OFF = 0.05  # mm in a step of up to a day; packing and differencing leave less than this below zero
@@ -55,7 +56,7 @@ def read_rain(
     elif rate is not None:
         if accumulated:
             raise InputError(f"`{name}` is a rate ({units!r}), so it cannot be a running total. Drop `accumulated=`.")
-        intervals = read_intervals(ds, dim, label=label, period=period)
+        intervals = read_intervals(ds, dim, label=label or _ncep_label(ds, array, dim), period=period)
         factor = rate.scale * _seconds(intervals, units)
         values = (values * xr.Variable(dim, factor)).astype(values.dtype)
     else:
@@ -63,6 +64,35 @@ def read_rain(
     longest = int(intervals.lengths.max())
     checked = map_blocks(_check, values.data, f"`{name}` (units {units!r})", longest)
     return values.copy(deep=False, data=checked), intervals
+
+
+def _ncep_label(ds: xr.Dataset, array: xr.DataArray, dim: str) -> str | None:
+    """The rates of the NCEP/NCAR and NCEP/DOE reanalyses are means over the six hours that start at the stamp."""
+    marks = f"{array.attrs.get('long_name')} {array.attrs.get('dataset')}"
+    return (
+        "start"
+        if re.search(r"4xDaily|NCEP(/NCAR|/DOE AMIP-II)? Reanalysis", marks) and not bounds_name(ds, dim)
+        else None
+    )
+
+
+def period_beside(ds: xr.Dataset, name: str, other: Intervals) -> str | None:
+    """The period of rain whose own stamps do not tell it, where the data that it is to meet do.
+
+    A lone stamp lasts as long as their steps. So do days that are none in a row, if the others are such a
+    selection too and hold them all.
+    """
+    dim = find_time(ds[name])
+    if bounds_name(ds, dim) is not None or other.guessed or ecmwf.is_ecmwf(ds[name]):
+        return None
+    stamps = read_stamps(ds, dim)[1]
+    if len(stamps) == 1:
+        return other.period
+    spacing = np.diff(stamps).min()
+    if not DAY == other.step < spacing or not np.isin(stamps, other.stamps).all():
+        return None
+    steps_within = np.searchsorted(other.stamps, stamps + spacing) - np.searchsorted(other.stamps, stamps)
+    return other.period if np.all(steps_within * DAY < spacing) else None
 
 
 def _seconds(intervals: Intervals, units: str) -> np.ndarray:

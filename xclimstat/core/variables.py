@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from .accessor import Accessor
 from .errors import InputError, listing
 from .units import conversion, units_of
 
@@ -40,7 +41,18 @@ def has_rain_units(array: xr.DataArray) -> bool:
 _MINIMUM_NAMES = ("tasmin", "tmin", "tn", "mn2t", "tmn", "tmmn")
 _MAXIMUM_NAMES = ("tasmax", "tmax", "tx", "mx2t", "tmx", "tmmx")
 _MEAN_NAMES = ("tas", "t2m", "2t", "tg", "tmean", "tavg", "tmp", "air", "temp", "temperature")
-_OTHER_TEMPERATURES = ("d2m", "tdps", "skt", "sst", "ts", "tos", "dtr", "stl1")
+_OTHER_TEMPERATURES = ("d2m", "tdps", "skt", "sst", "ts", "tos", "dtr", "tsl", "tsoil", "tsn", "lmlt")
+
+
+def _words(array: xr.DataArray) -> str:
+    return f"{array.name} {array.attrs.get('long_name', '')}".lower().replace("_", " ")
+
+
+def _is_other_temperature(array: xr.DataArray) -> bool:
+    """True if the name or the long name says that it is not the air's."""
+    words = _words(array)
+    other = re.search(r"\b(i?stl\d|soil|skin|dew ?(point)?|sea surface|water|lake|snow|ice|wet.bulb)\b", words)
+    return str(array.name).lower() in _OTHER_TEMPERATURES or bool(other and not re.search(r"\bair\b", words))
 
 
 def _extreme(array: xr.DataArray) -> str | None:
@@ -59,7 +71,7 @@ def _temperature(description: str, names: tuple[str, ...], extreme: str | None) 
         description,
         ("air_temperature",),
         names,
-        could_be=lambda array: str(array.name).lower() not in _OTHER_TEMPERATURES and has_temperature_units(array),
+        could_be=lambda array: not _is_other_temperature(array) and has_temperature_units(array),
         is_not=lambda array: _extreme(array) != extreme,
     )
 
@@ -68,21 +80,18 @@ MEAN_TEMPERATURE = _temperature("mean temperature", _MEAN_NAMES, None)
 MINIMUM_TEMPERATURE = _temperature("minimum temperature", _MINIMUM_NAMES, "min")
 MAXIMUM_TEMPERATURE = _temperature("maximum temperature", _MAXIMUM_NAMES, "max")
 _OTHER_DEPTHS = (
-    "e",
-    "pev",
-    "pet",
-    "evspsbl",
-    "ro",
-    "mrro",
-    "sd",
-    "snw",
-    "sf",
-    "prsn",
-    "prw",
-    "tcwv",
-    "cp",
-    "prc",
-)
+    "e", "pev", "pet", "evspsbl", "ro", "sro", "ssro", "mrro", "mrros", "mrso", "mrsos", "sd", "sde", "snd", "snw",
+    "swe", "smlt", "sf", "prsn", "prw", "tcw", "tcwv", "cp", "prc",
+)  # fmt: skip
+
+
+def is_other_water(array: xr.DataArray) -> bool:
+    """True if the name or the long name says that a depth or a flux of water is not the rain."""
+    words = _words(array)
+    other = re.search(r"snow|soil|evapo|runoff|discharge|vapou?r|precipitable", words)
+    return str(array.name).lower() in _OTHER_DEPTHS or bool(other and not re.search(r"precipitation|\brain", words))
+
+
 RAIN = Role(
     "rain",
     (
@@ -94,7 +103,7 @@ RAIN = Role(
         "pr", "precip", "tp", "rr", "pre", "prate", "prcp", "ppt", "precipitation", "rain", "rainfall",
         "rainfall_amount", "mtpr", "avg_tprate",
     ),
-    could_be=lambda array: str(array.name).lower() not in _OTHER_DEPTHS and has_rain_units(array),
+    could_be=lambda array: not is_other_water(array) and has_rain_units(array),
 )  # fmt: skip
 
 
@@ -148,6 +157,11 @@ def as_dataset(data: object, argument: str) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
         named = data.name is not None and data.name not in data.coords
         return data.to_dataset(name=data.name if named else argument)
+    if isinstance(data, Accessor):
+        raise InputError(
+            f"`{argument}` is the accessor `ds.{data._name}`, which hides any variable of that name. Use "
+            f'`ds["{data._name}"]`, or pass the Dataset.'
+        )
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"`{argument}` must be a Dataset or DataArray; got {type(data).__name__}. "
