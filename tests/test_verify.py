@@ -107,3 +107,58 @@ def test_no_overlap_gives_both_extents():
         verify(rain, observed.assign_coords(lat=observed.lat - 30))
     with pytest.raises(InputError, match="`dim` has 'member'"):
         verify(rain, observed, dim="member")
+
+
+def daily():
+    return series(np.random.default_rng(0).gamma(1, 3, (3, 40))).assign_coords(POSITIONS)
+
+
+def test_each_input_has_its_own_period_label_and_restarts():
+    days = daily()
+    late = days.assign_coords(time=days.time + np.timedelta64(1, "D"))
+    assert verify(late, days, label="end").mae == verify(days, late, observed_label="end").mae == 0
+    hours = np.repeat(days.pr.values / 24, 24, axis=1).reshape(3, -1, 24).cumsum(axis=2).reshape(3, -1)
+    running = series(hours / 1000, "tp", "m", "2001-01-01 01:00", "h").assign_coords(POSITIONS)
+    assert verify(running, days, accumulated="1 day").mae < 1e-9
+    with pytest.raises(InputError, match="`observed_accumulated='1 day'`"):
+        verify(days, running)
+
+
+def test_a_lone_stamp_takes_the_other_step():
+    days = daily()
+    bounded = days.assign_coords(time_bnds=(("time", "bnds"), np.c_[days.time, days.time + np.timedelta64(1, "D")]))
+    for one in (days.isel(time=[3]), days.isel(time=3), bounded.isel(time=3)):
+        for found in (verify(one, days), verify(days, one), verify(one, bounded.isel(time=3))):
+            assert (found.mae, found["count"]) == (0, 3)
+    with pytest.raises(InputError, match="period='1 h'"):
+        verify(days.isel(time=[3]).rename(pr="tp").assign(tp=lambda d: d.tp.assign_attrs(units="m")), days)
+
+
+def test_a_selection_of_days_is_not_scored_as_totals():
+    days, chosen = daily(), [2, 7, 15, 24]
+    some = days.isel(time=chosen)
+    for inputs in ((some, days), (days, some)):
+        with pytest.warns(DataWarning, match="lasting 5 days"), pytest.raises(InputError, match="selection of days"):
+            verify(*inputs)
+    for found in (
+        verify(some, days, period="1 day"),
+        verify(days, some, observed_period="1 day"),
+        verify(some, some, period="1 day"),
+    ):
+        assert (found.mae, found["count"]) == (0, 12)
+    assert verify(days.resample(time="5D").sum(), days, period="5 days").mae < 1e-9
+
+
+def test_the_ensemble_is_known_by_its_usual_names_and_other_dimensions_are_refused():
+    rain, observed = calibrated(9)
+    for name in ("member_id", "ens", "ensemble"):
+        assert verify(rain.rename(member=name), observed, dim=...).crps == verify(rain, observed).crps
+    with pytest.raises(InputError, match="'model', which the observations lack"):
+        verify(rain.rename(member="model"), observed)
+    assert verify(rain.rename(member="model"), observed, dim=["time", "station"]).crps.dims == ("model",)
+
+
+def test_stations_that_do_not_match_name_the_rule():
+    rain, observed = calibrated(9)
+    with pytest.raises(InputError, match="within 50 m"):
+        verify(rain, observed.assign_coords(lat=observed.lat + 0.01))

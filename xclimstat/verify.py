@@ -1,6 +1,7 @@
 """Scores of rain forecasts, ensembles or not, against observations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 _BINS = 10
 _LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+_MEMBER_NAMES = (
+    "member", "members", "member_id", "realization", "realisation", "number", "ens", "ensemble", "ens_member",
+    "ensemble_member",
+)  # fmt: skip
 _SLACK = 1e-5  # relative; so that a change of units does not break a tie
 _MEANINGS = {
     "crps": ("fair continuous ranked probability score", "mm"),
@@ -50,12 +55,16 @@ def verify(
     rain: xr.Dataset | xr.DataArray,
     observed: xr.Dataset | xr.DataArray,
     threshold: Any = "0.2 mm",
-    dim: str | Sequence[str] | None = None,
+    dim: str | Sequence[str] | EllipsisType | None = None,
     *,
     variable: str | None = None,
     observed_variable: str | None = None,
     label: str | None = None,
     period: Any = None,
+    accumulated: Any = None,
+    observed_label: str | None = None,
+    observed_period: Any = None,
+    observed_accumulated: Any = None,
 ) -> xr.Dataset:
     """Score rain against observations.
 
@@ -66,7 +75,8 @@ def verify(
     Parameters
     ----------
     rain
-        An ensemble on ``member``, or a single forecast. A nowcast on ``lead`` works too.
+        An ensemble on ``member`` (or ``ens``, ``number`` and the like), or a single forecast. A nowcast on
+        ``lead`` works too.
     observed
         Stations or a grid.
     threshold
@@ -75,8 +85,10 @@ def verify(
         The dimensions to score over: by default all. With ``"time"`` each place gets its own scores.
     variable, observed_variable
         The names of the rain in each, if they cannot be found.
-    label, period
-        For observations whose intervals their stamps do not tell.
+    label, period, accumulated
+        For a forecast whose intervals its stamps do not tell: see the manual's conventions.
+    observed_label, observed_period, observed_accumulated
+        The same for the observations.
 
     Returns
     -------
@@ -87,27 +99,44 @@ def verify(
     forecast, seen = as_dataset(rain, "rain"), as_dataset(observed, "observed")
     members, truth, intervals = pair(
         forecast, find_rain(forecast, variable), seen, find_rain(seen, observed_variable, "observed_variable"),
-        label=label, period=period,
+        forecast_reading={"label": label, "period": period, "accumulated": accumulated},
+        label=observed_label, period=observed_period, accumulated=observed_accumulated,
     )  # fmt: skip
     wet_from = depth_argument("threshold", threshold, intervals)
     members = whole_along(_on_member(members), "member").astype(float)
-    cases = [d for d in members.dims if d != "member"]
-    dims = cases if dim is None else [dim] if isinstance(dim, str) else list(dim)
-    if unknown := [d for d in dims if d not in cases]:
-        raise InputError(f"`dim` has {listing(unknown)}, but the matched cases lie on {listing(cases)}.")
+    dims = _scored_dims(members, truth, dim)
 
     scores = _scores(members, truth.astype(float), wet_from, dims)
     if not is_lazy(scores["count"]):
         _report_gaps(int(scores["count"].sum()), int(scores["unforecast"].sum()))
     scores = scores.assign({name: described(scores[name], *meaning) for name, meaning in _MEANINGS.items()})
-    settings = {"threshold": threshold, "dim": dim}
+    settings = {"threshold": threshold, "dim": None if dim is ... else dim}
     return finish(scores, forecast, "verify", settings, title="Scores", attrs={"threshold_mm": wet_from})
 
 
+def _scored_dims(members: xr.DataArray, truth: xr.DataArray, dim: Any) -> list[Any]:
+    cases = [d for d in members.dims if d != "member"]
+    own = [d for d in cases if d not in (*truth.dims, "lead", "start") and members.sizes[d] > 1]
+    if own and (dim is None or dim is ...):
+        raise InputError(
+            f"The forecast has {listing(own)}, which the observations lack. If that is the ensemble, use "
+            f"`rain.rename({own[0]}='member')`. Otherwise select one value, or name the dimensions to score over, "
+            f"as in `dim={[d for d in cases if d not in own]}`."
+        )
+    if dim is None or dim is ...:
+        return cases
+    dims = list(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else [dim]
+    if unknown := [d for d in dims if d not in cases]:
+        raise InputError(f"`dim` has {listing(unknown)}, but the matched cases lie on {listing(cases)}.")
+    return dims
+
+
 def _on_member(array: xr.DataArray) -> xr.DataArray:
+    if "member" in array.dims:
+        return array
     for dim in array.dims:
-        if dim in ("member", "realization", "number") or array[dim].attrs.get("standard_name") == "realization":
-            return array if dim == "member" else array.rename({dim: "member"})
+        if str(dim).lower() in _MEMBER_NAMES or array[dim].attrs.get("standard_name") == "realization":
+            return array.drop_vars("member", errors="ignore").rename({dim: "member"})
     return array.expand_dims("member")
 
 

@@ -1,5 +1,6 @@
 """Pairing a forecast with observations, place by place and interval by interval."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,29 +11,52 @@ from .alignment import membership, on_common_intervals, sum_groups
 from .blocks import is_lazy
 from .calendars import is_dates
 from .errors import InputError, listing, warn
-from .gauges import without_extra_dims
+from .gauges import keywords_for, without_extra_dims
 from .grids import Grid
-from .intervals import Intervals, bounds_name
+from .intervals import Intervals, bounds_name, find_time, with_time_dim
 from .locating import Plane, extent, locate
-from .rain import read_rain
+from .rain import period_beside, read_rain
 from .space import Space, find_space
 from .units import magnitude, units_of
 
 _SAME_PLACE = 0.05  # km
+_STATION_RULE = " A forecast station serves only a place within 50 m of it: predict at the places, with `at=`."
 
 
 def pair(
-    forecast: xr.Dataset, name: str, observed: xr.Dataset, observed_name: str, **reading: Any
+    forecast: xr.Dataset,
+    name: str,
+    observed: xr.Dataset,
+    observed_name: str,
+    *,
+    forecast_reading: Mapping[str, Any] | None = None,
+    **reading: Any,
 ) -> tuple[xr.DataArray, xr.DataArray, Intervals]:
-    """Both in mm on common dimensions. Places are the observations' own; ``reading`` applies to them too."""
-    seen, seen_intervals = read_rain(observed, observed_name, **reading)
+    """Both in mm on common dimensions, at the observations' places.
+
+    ``reading`` holds the keywords of `read_rain` for the observations, and ``forecast_reading`` for the forecast.
+    """
+    forecast, observed = with_time_dim(forecast, [name]), with_time_dim(observed, [observed_name])
+    own_reading = dict(forecast_reading or {})
+
+    def read_seen(beside: Intervals | None) -> tuple[xr.DataArray, Intervals]:
+        with keywords_for("observed", ("period", "label", "accumulated")):
+            return _read_beside(observed, observed_name, reading, beside)
+
+    if is_nowcast := "lead" in forecast[name].dims:
+        seen, seen_intervals = read_seen(None)
+    elif _vagueness(forecast, name, own_reading) > _vagueness(observed, observed_name, reading):
+        seen, seen_intervals = read_seen(None)
+        depth, intervals = _read_beside(forecast, name, own_reading, seen_intervals)
+    else:
+        depth, intervals = _read_beside(forecast, name, own_reading, None)
+        seen, seen_intervals = read_seen(intervals)
     seen_space, space = find_space(observed, observed[observed_name]), find_space(forecast, forecast[name])
     if seen_space is not None:
         seen = without_extra_dims(seen, (seen_intervals.dim, *seen_space.dims))
-    if "lead" in forecast[name].dims:
-        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals)
+    if is_nowcast:
+        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals, own_reading)
     else:
-        depth, intervals = read_rain(forecast, name)
         predicted, truth, common = on_common_intervals(
             depth.variable, intervals, seen.variable, seen_intervals, "the forecast and the observations"
         )
@@ -52,6 +76,22 @@ def pair(
     labels = {key: coord for key, coord in (own | coords).items() if coord is not None}
     paired = xr.Dataset({"forecast": predicted, "observed": truth}, labels)
     return paired["forecast"], paired["observed"], common
+
+
+def _vagueness(ds: xr.Dataset, name: str, reading: Mapping[str, Any]) -> int:
+    """0 if the period is stated, 1 if it comes from the spacing, and 2 for a lone stamp."""
+    dim = find_time(ds[name])
+    if reading.get("period") is not None or reading.get("accumulated") or bounds_name(ds, dim):
+        return 0
+    return 1 if ds.sizes[dim] > 1 else 2
+
+
+def _read_beside(
+    ds: xr.Dataset, name: str, reading: Mapping[str, Any], other: Intervals | None
+) -> tuple[xr.DataArray, Intervals]:
+    if other is not None and _vagueness(ds, name, reading):
+        reading = {**reading, "period": period_beside(ds, name, other)}
+    return read_rain(ds, name, **reading)
 
 
 def _by_labels(
@@ -77,7 +117,7 @@ def _by_labels(
 
 
 def _pair_leads(
-    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals
+    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, reading: Mapping[str, Any]
 ) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
     """A nowcast, whose valid ``time`` lies on ``lead`` and perhaps ``start``, and repeats."""
     if (
@@ -86,13 +126,16 @@ def _pair_leads(
         or not is_dates(forecast["time"].variable)
     ):
         raise InputError("A forecast on `lead` needs the valid `time` of each lead as a coordinate.")
+    if reading.get("accumulated"):
+        raise InputError("`accumulated` cannot be read along `lead`. Take the differences between leads first.")
     valid = forecast["time"].variable.compute()
     dates, first, inverse = np.unique(valid.values.ravel(), return_index=True, return_inverse=True)
     # Reading a trace of rain on the distinct times gives their intervals, and the factor to mm.
-    axis = xr.Dataset({name: ("time", np.full(len(dates), 1e-9), {"units": units_of(forecast[name])})}, {"time": dates})
+    trace = "time", np.full(len(dates), 1e-9), {"units": units_of(forecast[name])}
+    axis = xr.Dataset({name: trace}, {"time": dates})
     if (bounds := bounds_name(forecast, "time", along="lead")) is not None:
         axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
-    factor, intervals = read_rain(axis, name)
+    factor, intervals = _read_beside(axis, name, reading, seen_intervals)
     index = xr.Variable(valid.dims, inverse.reshape(valid.shape))
     holder, covered = membership(seen_intervals, intervals, "the observations and the forecast")
     if not covered.any():
@@ -126,6 +169,7 @@ def place_matrix(space: Space, places: Space) -> Any:
     if len(rows) == 0:
         raise InputError(
             f"The places do not overlap: the rain has {extent(space)}, and the others have {extent(places)}."
+            + ("" if space.is_grid else _STATION_RULE)
         )
     return sparse.csr_array((weights, (rows, columns)), (len(index), int(np.prod(space.shape))))
 
@@ -135,7 +179,8 @@ def values_at(values: xr.Variable, space: Space, places: Space) -> xr.Variable:
     matrix = place_matrix(space, places)
     unmatched = int(np.sum(np.diff(matrix.indptr) == 0))
     if unmatched and not places.is_grid:
-        warn(f"{unmatched} of {matrix.shape[0]} stations lie where there is no forecast, and are left out.")
+        rule = "" if space.is_grid else _STATION_RULE
+        warn(f"{unmatched} of {matrix.shape[0]} stations lie where there is no forecast, and are left out.{rule}")
     if is_lazy(values):
         values = values.chunk(dict.fromkeys(space.dims, -1))
     names = [f"_place_{i}" for i in range(len(places.dims))]
