@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import no_computing, planted_months
+from support import no_computing, planted_months, series
 
 import xclimstat
 from xclimstat import DataWarning, InputError
@@ -194,3 +194,37 @@ def test_real_files_run_as_they_are(data, reloaded):
             zones = reloaded(ds.fda.zones(name, k=2))
             np.testing.assert_array_equal(zones.zone.notnull(), ds[name].notnull().any("time"))
             assert zones.fda.plot().axes
+
+
+def test_a_period_selected_after_smoothing_is_refused(joint):
+    with pytest.raises(InputError, match="fitted to 240 months, and `time` now has 60"):
+        joint.isel(time=slice(60)).fda.cluster(4)
+
+
+def test_a_selection_of_zones_keeps_their_numbers(joint):
+    found = planted_months().fda.assign(joint.sel(zone_id=[3, 4]))
+    assert set(found.zone.values) == {3, 4}
+    np.testing.assert_array_equal(found.zone[joint.zone > 2], joint.zone[joint.zone > 2])
+    assert found.fda.plot().axes
+
+
+@pytest.mark.parametrize("drop", [False, True])
+def test_masked_zones_still_draw_and_assign(joint, drop):
+    masked = joint.where(joint.zone > 2, drop=drop)
+    assert masked.fda.plot().axes
+    assert len(masked.fda.plot("medoids").axes) == 4
+    np.testing.assert_array_equal(planted_months().fda.assign(masked).zone, joint.zone)
+
+
+def test_a_fresh_seed_and_numbers_held_in_arrays(joint):
+    again = joint.fda.cluster(joint.k[0], seed=None)
+    np.testing.assert_array_equal(again.zone, joint.zone)
+    assert again.attrs["cluster_seed"] > 0
+
+
+def test_other_quantities_are_not_taken_for_the_climate():
+    for name, units in (("snd", "mm"), ("stl2", "degC")):
+        with pytest.raises(InputError, match="Looked for"):
+            series(np.ones(24), name, units, freq="MS").fda.monthly()
+    rate = series(np.full(24, 1e-3 / 86400), "PRECT", "m/s", freq="MS")
+    np.testing.assert_allclose(rate.fda.monthly("PRECT").PRECT[:2], [31, 28])

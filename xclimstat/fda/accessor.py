@@ -10,12 +10,13 @@ from ..core import arguments
 from ..core.accessor import Accessor, routed
 from ..core.blocks import is_lazy
 from ..core.errors import InputError, listing
+from ..core.fits import resolve_seed
 from ..core.results import check_stored, finish, require_variables
 from . import cleaning, elements
 from .elements import Names
 from .monthly import Rules, to_monthly
 from .series import smoothed_elements, smoothed_records
-from .stages import cleared, extended, recorded
+from .stages import cleared, extended, recorded, unspread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ _ZONES = "fda.zones"
 
 
 @xr.register_dataset_accessor("fda")
+@arguments.unwrapping
 class FdaAccessor(Accessor):
     """Climate zones by functional clustering of monthly temperature and rain.
 
@@ -292,7 +294,7 @@ class FdaAccessor(Accessor):
         metric: str = "euclidean",
         method: str = "pam",
         weights: Any = "auto",
-        seed: int = 0,
+        seed: int | None = 0,
         progress: bool = True,
     ) -> xr.Dataset:
         """Partition the series around medoids, by the distances between their coefficients (2.4, 2.5).
@@ -315,7 +317,7 @@ class FdaAccessor(Accessor):
             ``"auto"`` weighs grid cells by area and stations equally. None weighs all equally. Or give a
             DataArray, or a variable's name.
         seed
-            For the random restarts and samples.
+            For the random restarts and samples. None draws a fresh one, which ``cluster_seed`` records.
         progress
             False hides the progress bar.
 
@@ -328,8 +330,9 @@ class FdaAccessor(Accessor):
         """
         from . import zones
 
+        seed = resolve_seed(seed)
         search = zones.Search(k, scan, metric, method, seed, progress)
-        ds, found = zones.cluster(cleared(self._ds, "cluster"), search, weights)
+        ds, found = zones.cluster(unspread(cleared(self._ds, "cluster")), search, weights)
         attrs = recorded("cluster", {"metric": metric, "method": method, "seed": seed, **found.attrs})
         settings = {
             "k": k,
@@ -377,7 +380,11 @@ class FdaAccessor(Accessor):
         from . import assignment
 
         arguments.choice("compare", compare, ("auto", "cycle"))
-        check_stored(zones, _ZONES, "zones", "fda.cluster")
+        zones = unspread(check_stored(zones, _ZONES, "zones", "fda.cluster"))
+        if not zones.sizes.get("zone_id"):
+            raise InputError(
+                "`zones` has no zones along `zone_id`. Select them with a list, as in `sel(zone_id=[1, 2])`."
+            )
         require_variables(zones, ["center", "center_cycle", "cycle_scale", "basis_variable"], "zones", "fda.zones")
         stored = smoothed_elements(zones)
         ds = cleared(self._ds, "smooth")
@@ -404,7 +411,7 @@ class FdaAccessor(Accessor):
             attrs=recorded("assign", found.attrs),
         )
 
-    def stability(self, resamples: int = 100, *, seed: int = 0, progress: bool = True) -> xr.Dataset:
+    def stability(self, resamples: int = 100, *, seed: int | None = 0, progress: bool = True) -> xr.Dataset:
         """Find how often each series keeps its zone when whole years are resampled.
 
         Each resample draws the same years for all series, with replacement, smooths them with the same λ,
@@ -419,8 +426,8 @@ class FdaAccessor(Accessor):
         from . import assignment, stability
 
         arguments.integer("resamples", resamples, 1, 100_000)
-        arguments.integer("seed", seed, 0, 2**63 - 1)
-        ds = cleared(check_stored(self._ds, _ZONES, "ds", "fda.cluster"), "stability")
+        seed = resolve_seed(seed)
+        ds = unspread(cleared(check_stored(self._ds, _ZONES, "ds", "fda.cluster"), "stability"))
         require_variables(ds, ["zone", "weight", "is_medoid", "coefficients", "basis_variable"], "ds", "fda.zones")
         records = smoothed_records(ds)
         if not records or not assignment.same_period(records, ds):
@@ -449,7 +456,7 @@ class FdaAccessor(Accessor):
         """
         from . import plot
 
-        return plot.draw(self._ds, kind)
+        return plot.draw(unspread(self._ds), kind)
 
 
 def _records_of_one_space(ds: xr.Dataset, chosen: list[elements.Element]) -> list[elements.Record]:

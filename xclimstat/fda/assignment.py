@@ -1,5 +1,7 @@
 """The step ``assign``: other series into existing zones."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -34,6 +36,12 @@ def nearest_zone(
     return np.where(np.isnan(least), np.nan, distance.argmin(axis=-1) + 1.0), least
 
 
+def _numbered_zone(*series: np.ndarray, numbers: np.ndarray, **options: Any) -> tuple[np.ndarray, np.ndarray]:
+    """`nearest_zone` under the zones' own numbers, since they may be a selection."""
+    position, distance = nearest_zone(*series, **options)
+    return np.r_[np.nan, numbers][np.nan_to_num(position).astype(int)], distance
+
+
 def assign(records: list[Record], zones: xr.Dataset, on_curves: bool) -> xr.Dataset:
     if on_curves:
         dim, inputs = records[0].dim, [record.transformed for record in records]
@@ -44,7 +52,7 @@ def assign(records: list[Record], zones: xr.Dataset, on_curves: bool) -> xr.Data
         matrices, offset = [scale * np.eye(12) for scale in zones["cycle_scale"].values], np.zeros(1)
         centres = zones["center_cycle"].transpose("zone_id", "element", "month").values.reshape(-1, 12 * len(records))
     zone, distance = xr.apply_ufunc(
-        nearest_zone,
+        _numbered_zone,
         *(whole_along(array, dim).variable for array in inputs),
         input_core_dims=[[dim]] * len(inputs),
         output_core_dims=[[], []],
@@ -52,6 +60,7 @@ def assign(records: list[Record], zones: xr.Dataset, on_curves: bool) -> xr.Data
             "matrices": matrices,
             "offset": offset,
             "centres": centres,
+            "numbers": zones["zone_id"].values,
             "metric": zones.attrs["cluster_metric"],
         },
         dask="parallelized",

@@ -1,5 +1,6 @@
 """Which temperature and rain variables a call is about, and reading them as monthly records."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -86,8 +87,7 @@ def _by_name(ds: xr.Dataset, name: str) -> Element:
     role = _marked_role(array)
     if role is None and variables.has_temperature_units(array):
         role = next(key for key in _TEMPERATURES if not ROLES[key].is_not(array))
-    in_metres = conversion(units_of(array) or "", "m") is not None
-    if role is None and (variables.has_rain_units(array) or in_metres):
+    if role is None and any(conversion(units_of(array) or "", target, water=True) for target in ("m", "m/s")):
         role = "pr"
     if role is None:
         raise units_error(array, "a temperature or an amount of rain", ("degC", "K", "mm", "kg m-2 s-1"))
@@ -136,7 +136,9 @@ def read(
 ) -> tuple[xr.DataArray, Intervals]:
     """The values in °C or mm, at whatever step they have."""
     if element.is_rain:
-        return read_rain(ds, element.sources[0], label=label, period=period, accumulated=accumulated)
+        with warnings.catch_warnings():  # steps of several days are refused further on, which says more
+            warnings.filterwarnings("ignore", ".* has no bounds, so each value is read as lasting")
+            return read_rain(ds, element.sources[0], label=label, period=period, accumulated=accumulated)
     intervals = read_intervals(ds, find_time(ds[element.sources[0]]), label=label, instants=True)
     values, *other = (read_temperature(ds[name]) for name in element.sources)
     return ((values.astype(float) + other[0]) / 2 if other else values), intervals

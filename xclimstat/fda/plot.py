@@ -50,7 +50,14 @@ def draw(ds: xr.Dataset, kind: str | None) -> Any:
 
 
 def _colours(ds: xr.Dataset) -> list[Any]:
-    k = ds.sizes["zone_id"]
+    """Of each ``zone_id``, which may be a selection."""
+    palette = _palette(ds)
+    return [palette[number - 1] for number in ds["zone_id"].values]
+
+
+def _palette(ds: xr.Dataset) -> list[Any]:
+    """Of the zones from 1 up."""
+    k = int(max(ds["zone_id"].values.max(), ds["zone"].fillna(0).values.max()))
     if k in _CHOICE:
         return [_COLOURS[i] for i in _CHOICE[k]]
     return list(pyplot().get_cmap("turbo")(np.linspace(0.03, 0.97, k)))
@@ -88,7 +95,8 @@ def _zone_map(ax: Any, ds: xr.Dataset) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.ticker import MaxNLocator
 
-    space, k = require_space(ds, ds["zone"]), ds.sizes["zone_id"]
+    space, palette = require_space(ds, ds["zone"]), _palette(ds)
+    k = len(palette)
 
     def on_map(name: str) -> np.ndarray:
         values = ds[name].transpose(*space.dims, ...).values
@@ -96,7 +104,7 @@ def _zone_map(ax: Any, ds: xr.Dataset) -> None:
             raise InputError(f"`{name}` lies on {ds[name].dims}. Select one value of what is not space, to draw it.")
         return values.reshape(space.shape)
 
-    artist = draw_map(ax, space, on_map("zone"), cmap=ListedColormap(_colours(ds)), vmin=0.5, vmax=k + 0.5)
+    artist = draw_map(ax, space, on_map("zone"), cmap=ListedColormap(palette), vmin=0.5, vmax=k + 0.5)
     ticks = MaxNLocator(20, integer=True)
     ax.figure.colorbar(artist, ax=ax, ticks=ticks, label="zone", location="bottom", shrink=0.6, aspect=30)
     title = f"{k} zones"
@@ -200,10 +208,12 @@ def _place_name(like: xr.DataArray, place: dict[Any, int]) -> str:
 def _medoids(ds: xr.Dataset) -> Any:
     zone = ds["zone"].compute()
     flat = np.flatnonzero(ds["is_medoid"].transpose(*zone.dims).values)
+    if not flat.size:
+        raise InputError("None of the medoids is among these series. Draw them before selecting places.")
     flat = flat[np.argsort(zone.values.flat[flat])]
     numbers, places = zone.values.flat[flat].astype(int), [_place(zone, index) for index in flat]
     titles = [f"Zone {number}: {_place_name(zone, place)}" for number, place in zip(numbers, places)]
-    return _curve_panels(ds, smoothed_elements(ds), places, titles, [_colours(ds)[number - 1] for number in numbers])
+    return _curve_panels(ds, smoothed_elements(ds), places, titles, [_palette(ds)[number - 1] for number in numbers])
 
 
 def _series(ds: xr.Dataset) -> Any:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 
+from ..core.blocks import load_small
 from ..core.errors import listing, warn
 
 _ORDER = ("monthly", "screen", "impute", "smooth", "cluster", "stability", "assign")
 _MARK = "fda_step"
+_OF_EACH_SERIES = ("zone", "silhouette", "neighbor", "is_medoid", "distance", "weight", "stability", "coefficients")
 
 
 def cleared(ds: xr.Dataset, step: str) -> xr.Dataset:
@@ -17,6 +20,23 @@ def cleared(ds: xr.Dataset, step: str) -> xr.Dataset:
     prefixes = tuple(f"{later}_" for later in outdated)
     kept.attrs = {key: value for key, value in ds.attrs.items() if not str(key).startswith(prefixes)}
     return kept
+
+
+def unspread(ds: xr.Dataset) -> xr.Dataset:
+    """``ds`` with its tables and scalars off the dimensions of the series, over which ``where`` spreads them."""
+    like = next((ds[name] for name in ("zone", "coefficients") if name in ds), None)
+    space = [] if like is None else [dim for dim in like.dims if dim != "basis"]
+    mended = {}
+    for name in ds.data_vars:
+        variable = ds.variables[name]
+        spread = [dim for dim in variable.dims if dim in space]
+        is_table = name not in _OF_EACH_SERIES and not str(name).startswith(("fitted", "trend", "rmse"))
+        if spread and is_table and _MARK in variable.attrs and variable.size:
+            kept = load_small(variable.isel({dim: 0 for dim in variable.dims if dim not in space}).notnull())
+            mended[name] = variable.isel(dict(zip(spread, np.unravel_index(kept.argmax(), kept.shape))))
+    if "is_medoid" in ds and ds["is_medoid"].dtype != bool:
+        mended["is_medoid"] = ds.variables["is_medoid"].copy(data=(ds.variables["is_medoid"] == 1).data)
+    return ds.assign(mended)
 
 
 def extended(ds: xr.Dataset, new: xr.Dataset, step: str) -> xr.Dataset:

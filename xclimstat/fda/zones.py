@@ -10,6 +10,7 @@ import xarray as xr
 from ..core import arguments
 from ..core.blocks import compute_in_place
 from ..core.errors import InputError, listing, warn
+from ..core.intervals import time_dims
 from ..core.progress import track
 from ..core.results import described
 from .elements import Record, refuse_extra_dims
@@ -69,6 +70,7 @@ def cluster(ds: xr.Dataset, search: Search, weights: Any) -> tuple[xr.Dataset, x
             "Call `.fda.smooth(...)` first, or `.fda.zones(...)` for the whole protocol."
         )
     refuse_extra_dims(ds, ds["coefficients"], "basis")
+    _refuse_selected_months(ds)
     records = smoothed_records(ds)
     ds, regimes, cycles = _load(ds, records)
     rows = _complete_rows(ds)
@@ -98,6 +100,15 @@ def cluster(ds: xr.Dataset, search: Search, weights: Any) -> tuple[xr.Dataset, x
         result.update(_cycles(np.stack([rows.take(cycle) for cycle in cycles], axis=1), weight, zones, search.method))
     result.attrs = {"search": "exact" if cloud.is_small else "sampled"}
     return ds, result
+
+
+def _refuse_selected_months(curves: xr.Dataset) -> None:
+    months = curves.attrs.get("smooth_months")
+    if months is not None and (dims := time_dims(curves)) and months not in (curves.sizes[dim] for dim in dims):
+        raise InputError(
+            f"The curves were fitted to {months} months, and `{dims[0]}` now has {curves.sizes[dims[0]]}. Their "
+            "coefficients still describe all of them. Select the period first, then call `.fda.smooth(...)` again."
+        )
 
 
 def _load(ds: xr.Dataset, records: list[Record]) -> tuple[xr.Dataset, list[xr.DataArray], list[xr.DataArray]]:
