@@ -20,6 +20,9 @@ from .upwind import Advection
 
 _RUNG_RATIO = 2.0  # at most, between neighbouring delays of the ladder
 _MOST_SITES = 100  # in one step; the cost of a sweep grows with their square
+_SITES_OF_A_GRID = (100, 50, 25, 12)
+_LEAST_ROUGHNESS = 0.12  # share of the variance
+_FEW_VALUES = 200  # the prior keeps the nugget of so few away from zero
 _MOST_VALUES = 500_000
 _LEAST_WET = 10
 ATTRS = {
@@ -67,14 +70,35 @@ def ladder(low: float, high: float) -> np.ndarray:
     return np.geomspace(low, high, 1 + max(1, int(np.ceil(np.log(high / low) / np.log(_RUNG_RATIO) - 1e-9))))
 
 
-def _grouped(values: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sites_of_a_grid(depths: np.ndarray, points: np.ndarray) -> int:
+    """How many cells of (step, cell) a step may read: few enough that each differs from its nearest neighbour.
+
+    An analysis is smooth, so close cells send the nugget to zero and pin one another's latent dry values, which
+    then barely move.
+    """
+    rng, sample = np.random.default_rng(0), np.sqrt(depths[:: max(1, len(depths) // 500)])
+    for width in _SITES_OF_A_GRID:
+        contrasts, values = [], []
+        for _ in range(8):
+            members = rng.permutation(len(points))[:width]
+            distance = cdist(points[members], points[members]) + np.diag(np.full(len(members), np.inf))
+            values.append(sample[:, members])
+            contrasts.append(values[-1] - values[-1][:, distance.argmin(axis=1)])
+        halves = np.ma.masked_invalid(contrasts) ** 2 / 2
+        is_rough = halves.count() and halves.mean() >= _LEAST_ROUGHNESS * np.ma.masked_invalid(values).var()
+        if is_rough or width * len(depths) <= _FEW_VALUES:
+            break
+    return width
+
+
+def _grouped(values: np.ndarray, points: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """(step, row, site) as (group, row, site, step), with each group's distances.
 
     A large network is dealt at random into groups, which take the steps in turn. That is the exact likelihood
     of part of the data.
     """
     count, _, sites = values.shape
-    groups = -(-sites // _MOST_SITES)
+    groups = -(-sites // width)
     dealt = np.resize(np.random.default_rng(0).permutation(sites), (groups, -(-sites // groups)))[:count]
     groups = len(dealt)
     padded = np.pad(values, [(0, -count % groups), (0, 0), (0, 0)])
@@ -83,12 +107,12 @@ def _grouped(values: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nda
     return arranged, np.stack([cdist(points[members], points[members]) for members in dealt])
 
 
-def _sample(values: np.ndarray, points: np.ndarray, chains: Chains, stamp: int) -> np.ndarray:
+def _sample(values: np.ndarray, points: np.ndarray, width: int, chains: Chains, stamp: int) -> np.ndarray:
     """``values`` is (step, row, site), with the root of the observations and then the covariates as its rows."""
     seen = ~np.isnan(values[:, 0]).all(axis=0)
     if not seen.any():
         return np.full((chains.chains, chains.draws, len(ATTRS)), np.nan)
-    arranged, distance = _grouped(values[..., seen], points[seen])
+    arranged, distance = _grouped(values[..., seen], points[seen], width)
     arrays = arranged[:, 0], arranged[:, 1:3], arranged[:, 3:], distance
     return run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp)
 
@@ -106,7 +130,8 @@ def fit(
     points = Plane.around(fields.space, observed.space).kilometres(observed.space)
     sites = np.flatnonzero(~np.isnan(depths).all(axis=0))
     sites = sites[canonical_order(points[sites])]
-    width = min(len(sites), _MOST_SITES)
+    most = _sites_of_a_grid(depths[:, sites], points[sites]) if observed.space.is_grid and not per_step else _MOST_SITES
+    width = min(len(sites), most)
     if not per_step and len(depths) * width > _MOST_VALUES:
         kept = np.linspace(0, len(depths) - 1, _MOST_VALUES // width).round().astype(int)
         fields, depths = fields[kept], depths[kept]
@@ -122,15 +147,15 @@ def fit(
             "Use a longer record, or `downscale` with no observations."
         )
     values = np.concatenate([roots[:, None], np.nan_to_num(rows)], axis=1)
-    chains = effort.settled(width * (1 if per_step else len(values)), most_thin=6)
+    chains = effort.settled(width * (1 if per_step else len(values)), most_thin=6, least_thin=1 + (most < _MOST_SITES))
 
     if per_step:
         steps = track(range(len(values)), "time steps", progress)
         draws = np.stack(
-            [_sample(values[[t]], points[sites], chains, fields.intervals.start[t]) for t in steps], axis=2
+            [_sample(values[[t]], points[sites], width, chains, fields.intervals.start[t]) for t in steps], axis=2
         )
     else:
-        draws = _sample(values, points[sites], chains, 0)
+        draws = _sample(values, points[sites], width, chains, 0)
     named = dict(zip(ATTRS, np.moveaxis(draws, -1, 0)))
     named["tau"] = rungs[0] * (rungs[1] / rungs[0]) ** named["tau"]
     if "humidity" not in fields.arrays:

@@ -21,11 +21,17 @@ from .prepared import Prepared
 def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Variable, np.ndarray]:
     """The observations as (time, site) on the steps of the fields that they cover, and those steps' indices."""
     if observed.intervals.step > 1.15 * fields.intervals.step:
+        if observed.intervals.is_monthly:
+            raise InputError(
+                f"`{argument}` is monthly, and the fields have steps of {fields.intervals.period}. They cannot be "
+                "summed to calendar months, since the model follows each step's wind. Use daily or shorter "
+                "observations, or `downscale` with none; `verify` can score that against monthly totals."
+            )
         step = duration_text(observed.intervals.step)
         raise InputError(
             f"`{argument}` has steps of {step}, and the fields of {duration_text(fields.intervals.step)}. Prepare them "
             f"with `freq={step!r}`, and `day_start=` if the gauges' day does not start at 00 UTC. If `{argument}` is a "
-            "selection of steps, give its own as the period."
+            f"selection of steps, pass `{argument}_period={fields.intervals.period!r}`."
         )
     return sum_into(observed.table(), observed.intervals, fields.intervals, f"`{argument}` and the fields")
 
@@ -71,9 +77,9 @@ class Effort:
     def __post_init__(self) -> None:
         self.settled(0, 1)  # so that a bad setting fails before the work
 
-    def settled(self, values: int, most_thin: int) -> Chains:
+    def settled(self, values: int, most_thin: int, least_thin: int = 1) -> Chains:
         """Few values make a sweep cheap and the posterior awkward, so they get more sweeps."""
-        thin = int(np.clip(20_000 // max(values, 1), 1, most_thin)) if self.thin is None else self.thin
+        thin = int(np.clip(20_000 // max(values, 1), least_thin, most_thin)) if self.thin is None else self.thin
         chains = (2 if values > 50_000 else 4) if self.chains is None else self.chains
         return Chains(chains, self.draws, 100 * thin if self.warmup is None else self.warmup, thin, self.seed)
 
@@ -117,6 +123,12 @@ def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) ->
         warn(
             f"The fit was made with smoothing {fitted}, and these fields with {found}, so its weights may not "
             "suit them."
+        )
+    fitted, found = (ds.attrs.get("prepare_rain") for ds in (fit, fields.ds))
+    if fitted and found and fitted != found:
+        warn(
+            f"The fit was made with {fitted} precipitation, and these fields with {found}, so the amounts will be "
+            "biased. Choose the same in `prepare`, as in `variable='tp'`."
         )
     draws = np.stack(list(pooled_draws(fit, names).values()), axis=-1)
     if draws.ndim == 2:
