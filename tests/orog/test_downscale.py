@@ -123,18 +123,69 @@ def test_bad_input(era, dem, fields, gauges, fit):
         fields.drop_vars("humidity").orog.predict(fit)
     with pytest.raises(InputError, match="steps of 1 day, and the fields have 2 days"):
         era.orog.prepare(dem, freq="2 days").orog.predict(fit)
-    with pytest.raises(InputError, match="no option 'members'"):
-        era.orog.downscale(dem, members=3)
+    with pytest.raises(InputError, match="no option 'chains'"):
+        era.orog.downscale(dem, chains=3)
     with pytest.warns(DataWarning, match="off the grid"):
         rain = fields.orog.predict(fit, 1, at=gauges.assign_coords(lat=gauges.lat + 1)).precip
     np.testing.assert_array_equal(rain[0, 0].isnull(), gauges.lat > 45.034)
 
 
+def with_lsp(era):
+    return era.assign(lsp=(0.4 * era.pr).drop_attrs(deep=False).assign_attrs(units="mm"))
+
+
+def test_total_and_large_scale_rain_are_not_confused(era, dem, fit):
+    days = era.isel(time=slice(3))
+    both = with_lsp(days)
+    xr.testing.assert_equal(both.orog.downscale(dem, seed=0, members=5), days.orog.downscale(dem))
+    xr.testing.assert_allclose(
+        both.orog.downscale(dem, variable="lsp").precip, 0.4 * days.orog.downscale(dem).precip, atol=1e-4
+    )
+    with pytest.warns(DataWarning, match="made with total precipitation, and these fields with large-scale"):
+        both.orog.prepare(dem).orog.predict(fit)
+    both.orog.prepare(dem, variable="pr").orog.predict(fit)
+
+
+def test_one_chain_a_mean_fit_and_one_day_predict(fields, gauges, fit):
+    day = fields.isel(time=[0])
+    expected = day.orog.predict(fit.isel(chain=[0]), 2, seed=0).precip
+    xr.testing.assert_equal(fields.isel(time=0).orog.predict(fit.isel(chain=0), 2, seed=0).precip, expected)
+    mean = fit.mean(["chain", "draw"], keep_attrs=True)
+    assert day.orog.predict(mean, xr.DataArray(2), gauges.isel(time=0)).precip.notnull().all()
+    xr.testing.assert_equal(
+        day.orog.simulate(mean.tau, mean.source_weight),
+        day.orog.simulate(f"{mean.tau.item()} s", mean.source_weight.item()),
+    )
+
+
+def test_a_selection_of_days_is_not_fitted_as_totals(era, dem, gauges):
+    days = [2, 7, 15, 24, 31]
+    with pytest.warns(DataWarning, match="lasting 5 days"), pytest.raises(InputError, match="selection of days"):
+        era.isel(time=days).orog.downscale(dem, gauges)
+    with pytest.raises(InputError, match=r"monthly.*daily or shorter"):
+        era.orog.downscale(dem, gauges.precip.resample(time="MS").sum())
+    with pytest.raises(InputError, match="calendar months"):
+        era.orog.prepare(dem, freq="1 month")
+
+
 def test_figures(fields, gauges, fit):
     rain = fields.isel(time=slice(3)).orog.predict(fit, 2, seed=0)
     assert len(rain.orog.plot(fields, gauges, time="2001-01-02").axes) == 8
+    assert "gauges" in rain.isel(time=0).orog.plot(gauges).get_suptitle()
+    with pytest.raises(InputError, match="`fields` must be"):
+        rain.orog.plot(rain)
     assert len(fields.orog.plot().axes) == 6
     assert len(fit.orog.plot().axes) == 22
+
+
+def test_a_smooth_analysis_converges(data):
+    era, dem, grid = (
+        xr.open_dataset(data / "orog" / "iberia" / f"{name}.nc") for name in ("reanalysis", "dem", "observed_grid")
+    )
+    fields = era.orog.prepare(dem.coarsen(lat=4, lon=4).mean(), layer="850 hPa")
+    fit = fields.orog.fit(grid.pr.sel(time=slice("1990", "1992"), lat=slice(40, 42), lon=slice(-7, -4)), seed=0)
+    assert fit.rhat.max() < 1.05
+    assert fit.nugget.mean() < 0.05
 
 
 def test_iberia_beats_the_reanalysis_in_a_year_that_was_not_fitted(data):

@@ -139,13 +139,36 @@ def test_hours_are_gathered_into_the_gauges_days(dem):
     np.testing.assert_allclose([fields.large_scale[0, 0, 0], fields.u[0, 0, 0]], [sum(range(8, 32)), 19.5], rtol=1e-6)
 
 
-def test_daily_rain_merged_with_hourly_wind_keeps_its_period(dem):
+@pytest.mark.parametrize("lazy", [False, True])
+def test_daily_rain_merged_with_hourly_wind_keeps_its_period(dem, lazy):
     winds = hourly(143)[["u", "v", "t"]]
-    fields = xr.merge([winds, steady_weather(days=6).pr], join="outer", compat="override").orog.prepare(
-        dem, **ONE_LEVEL
-    )
+    merged = xr.merge([winds, steady_weather(days=6).pr], join="outer", compat="override")
+    with no_computing():
+        fields = (merged.chunk(time=7) if lazy else merged).orog.prepare(dem, **ONE_LEVEL)
     assert fields.sizes["time"] == 6
     np.testing.assert_allclose([fields.large_scale[1, 0, 0], fields.u[1, 0, 0]], [5, 35.5], rtol=1e-6)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_an_outer_merge_of_two_grids_equals_keeping_them_apart(era, dem, lazy):
+    days = era.isel(time=slice(4))
+    rain = days[["pr"]].interp(lat=np.arange(43.6, 46.6, 0.47), lon=np.arange(7.6, 12.6, 0.61))
+    apart = xr.merge(
+        [days.drop_vars("pr"), rain.drop_attrs().pr.assign_attrs(units="mm").rename(lat="latitude", lon="longitude")]
+    )
+    merged = xr.merge([days.drop_vars("pr"), rain], join="outer")
+    with no_computing():
+        found = (merged.chunk(time=2, lat=3) if lazy else merged).orog.prepare(dem)
+    assert found.source.notnull().all()
+    xr.testing.assert_allclose(found, apart.orog.prepare(dem))
+
+
+def test_levels_that_a_merge_left_empty_are_not_chosen(era, dem):
+    days = era.isel(time=slice(2))
+    high = days[["u", "v"]].isel(level=[0]).assign_coords(level=("level", [500], days.level.attrs))
+    with pytest.warns(DataWarning, match="wind at 500 hPa stands in"):
+        found = xr.merge([days.drop_vars(["u", "v"]), high], join="outer").orog.prepare(dem)
+    assert found.source.notnull().all()
 
 
 def test_expver_is_folded(era, dem, fields):
@@ -176,6 +199,10 @@ def test_bad_input(era, dem):
         era.expand_dims(number=2).orog.prepare(dem)
     with pytest.raises(InputError, match="-9999"):
         era.orog.prepare(dem.where(dem.lat > 44.5, -9999))
+    with pytest.raises(InputError, match="-9999 m/s"):
+        era.assign(u=era.u.where(era.time != era.time[3], -9999)).orog.prepare(dem, freq="2 days")
+    with pytest.raises(InputError, match=r'ds\["orog"\]'):
+        era.orog.prepare(hill("ascending")[0].orog)
     with pytest.raises(InputError, match="prepare"):
         era.orog.simulate()
     with pytest.raises(AttributeError, match=r'ds\["orog"\]'):

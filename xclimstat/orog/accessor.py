@@ -1,5 +1,6 @@
 """``Dataset.orog``. The modules that need SciPy, Numba or Matplotlib are imported when first called."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,8 +11,8 @@ from ..core import arguments
 from ..core.accessor import Accessor, routed
 from ..core.calendars import DAY, SECOND, duration_text
 from ..core.errors import InputError, listing
-from ..core.fits import member_coord, resolve_seed, warn_if_unconverged
-from ..core.gauges import read_observed
+from ..core.fits import member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
+from ..core.gauges import keywords_for, read_observed
 from ..core.rain import depth_argument
 from ..core.results import check_stored, finish
 from ..core.space import target_space
@@ -27,6 +28,7 @@ _FIT = "orog.fit"
 
 
 @xr.register_dataset_accessor("orog")
+@arguments.unwrapping
 class OrogAccessor(Accessor):
     """Rain over mountains, downscaled from a reanalysis.
 
@@ -46,7 +48,7 @@ class OrogAccessor(Accessor):
         """Prepare, fit and predict: rain on the terrain's grid for every step of the reanalysis.
 
         With no observations, the reanalysis's rain is moved towards the windward slopes at the same area total,
-        which gives one field and no ensemble.
+        which gives one field and no ensemble. That rain is the total precipitation, even if there is ``lsp`` too.
 
         Parameters
         ----------
@@ -57,7 +59,7 @@ class OrogAccessor(Accessor):
             They train the model; to tie each step to its own gauges too, pass them again as ``given=``.
         **options
             Any keyword of `prepare`, `fit` and `predict`. With no observations: those of `prepare`, ``tau``
-            (2000 s) and ``at``.
+            (2000 s) and ``at``; ``seed`` and ``members`` then change nothing.
 
         Returns
         -------
@@ -72,26 +74,34 @@ class OrogAccessor(Accessor):
         >>> bool(rain.sel(lon=slice(9.2, 9.8)).mean() > rain.sel(lon=slice(10.2, 10.8)).mean())  # the west is windward
         True
         """
+        from .reanalysis import total_rain_name, variable_names
+
         if observed is None:
+            options = {key: value for key, value in options.items() if key not in ("seed", "members")}
             preparing, rest = routed("downscale", options, OrogAccessor.prepare, OrogAccessor._redistribute)
+            if "large_scale" not in variable_names(preparing.get("variable"), preparing.get("variables")):
+                preparing["variable"] = total_rain_name(self._ds)
             return OrogAccessor(self.prepare(dem, **preparing))._redistribute(**rest)
         steps = OrogAccessor.prepare, OrogAccessor.fit, OrogAccessor.predict
         preparing, fitting, predicting = routed("downscale", options, *steps)
         if "freq" not in options:
             reading = {key: fitting.get(f"observed_{key}") for key in ("variable", "label", "period")}
-            lone = preparing.get("period")
-            preparing |= self._steps_like(
-                read_observed(observed, "observed", **reading, lone_period=lone).intervals, preparing
-            )
+            with keywords_for("observed"), warnings.catch_warnings(action="ignore"):  # `fit` gives them
+                seen = read_observed(observed, "observed", **reading, lone_period=preparing.get("period"))
+            preparing |= self._steps_like(seen.intervals, preparing)
         fields = OrogAccessor(self.prepare(dem, **preparing))
         return fields.predict(fields.fit(observed, **fitting), **predicting)
 
     def _steps_like(self, observed: Any, preparing: dict[str, Any]) -> dict[str, Any]:
-        """The ``freq`` and ``day_start`` that sum the reanalysis to the observations' steps, if those are longer."""
-        from .reanalysis import rain_step
+        """The keywords of `prepare` that bring the reanalysis to the observations' steps, if it needs any."""
+        from .reanalysis import rain_period_beside, rain_steps, variable_names
 
+        names = variable_names(preparing.get("variable"), preparing.get("variables"))
         reading = {key: preparing.get(key) for key in ("label", "period", "accumulated")}
-        if observed.step > DAY or rain_step(self._ds, preparing.get("variables") or {}, **reading) >= observed.step:
+        is_open = reading["period"] is None and not reading["accumulated"]
+        if is_open and (period := rain_period_beside(self._ds, names, observed)):
+            return {"period": period}
+        if observed.step > DAY or rain_steps(self._ds, names, **reading).step >= observed.step:
             return {}
         start = preparing.get("day_start", duration_text(int(observed.start[0] % observed.step)))
         return {"freq": duration_text(observed.step), "day_start": start}
@@ -119,6 +129,7 @@ class OrogAccessor(Accessor):
         label: str | None = None,
         period: Any = None,
         accumulated: Any = None,
+        variable: str | None = None,
         variables: Mapping[str, str] | None = None,
         dem_variable: str | None = None,
     ) -> xr.Dataset:
@@ -139,9 +150,11 @@ class OrogAccessor(Accessor):
             that is not wholly covered is left out.
         label, period, accumulated
             What interval a rain value covers, where the file does not tell: see the manual's conventions.
+        variable
+            The name of the rain: by default ``lsp``, else the total precipitation.
         variables
-            Names for any of ``"large_scale"``, ``"u"``, ``"v"``, ``"t"``, ``"t2m"``, ``"r"`` and ``"q"`` that
-            cannot be found.
+            Names for any of ``"large_scale"`` (the rain), ``"u"``, ``"v"``, ``"t"``, ``"t2m"``, ``"r"`` and
+            ``"q"`` that cannot be found.
         dem_variable
             The name of the height in ``dem``.
 
@@ -152,13 +165,14 @@ class OrogAccessor(Accessor):
             and ``humidity`` if there is any; and ``elevation`` and the smoothed ``terrain``.
         """
         from .preparation import prepare, read_terrain
-        from .reanalysis import read_weather
+        from .reanalysis import read_weather, variable_names
 
         reading = {"label": label, "period": period, "accumulated": accumulated}
-        weather = read_weather(self._ds, variables or {}, layer, freq, day_start, **reading)
+        weather = read_weather(self._ds, variable_names(variable, variables), layer, freq, day_start, **reading)
         result = prepare(weather, read_terrain(dem, dem_variable, smoothing))
         width = try_quantity(smoothing, "km")
         attrs = {"prepare_smoothing": str(smoothing).lower() if width is None else f"{width:g} km"}
+        attrs["prepare_rain"] = weather.rain_kind
         settings = {"layer": layer, "smoothing": smoothing, "freq": freq, "day_start": day_start, **reading}
         return finish(result, self._ds, "orog.prepare", settings, title="Forcing of orographic rain", attrs=attrs)
 
@@ -363,6 +377,7 @@ class OrogAccessor(Accessor):
             conditioned. For the amounts model only.
         at
             Stations or a grid to predict at, instead of the terrain's grid. A place off the terrain gets NaN.
+            A coarser cell gets the spread of a point, not of an area mean: for that, average the fine members.
         seed
             Fixes the members, whatever the chunks or the selection of steps.
         progress
@@ -378,7 +393,7 @@ class OrogAccessor(Accessor):
         from . import ensemble, occurrence
         from .prepared import read_prepared
 
-        check_stored(fit, _FIT, "fit", "orog.fit")
+        fit = with_sample_dims(check_stored(fit, _FIT, "fit", "orog.fit"))
         fields, coords, seed = read_prepared(self._ds), member_coord(members), resolve_seed(seed)
         places = None if at is None else target_space(at)
         if fit.attrs["model"] == "amounts":

@@ -9,9 +9,10 @@ from ..core.alignment import sum_into
 from ..core.errors import InputError, listing
 from ..core.fits import plot_traces
 from ..core.gauges import read_observed
-from ..core.intervals import Intervals, find_time, read_intervals, select_time
+from ..core.intervals import Intervals, find_time, read_intervals, select_time, with_time_dim
 from ..core.maps import draw_map, draw_points, map_positions, pyplot, rain_style
-from ..core.space import Space, require_space
+from ..core.space import Space, require_space, target_space
+from ..core.variables import as_dataset
 
 _LOOKED_AT = 31  # steps among which the wettest is sought
 _ARROWS = 12  # along each side
@@ -20,8 +21,13 @@ _ARROWS = 12  # along each side
 def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) -> Any:
     if "search_tau" in ds.dims:
         return _search(ds)
-    if "chain" in ds.dims:
+    if "chain" in ds.dims or "draw" in ds.dims:
         return plot_traces(ds)
+    if fields is not None and not {"source", "large_scale", "u", "v"} <= set(as_dataset(fields, "fields").data_vars):
+        if observed is not None or target_space(fields, "fields").is_grid:
+            raise InputError("`fields` must be the result of `orog.prepare`. Pass observations as `observed=`.")
+        fields, observed = None, fields  # as in rain.orog.plot(gauges)
+    ds, fields = _with_steps(ds), None if fields is None else _with_steps(as_dataset(fields, "fields"))
     rain = ds if "precip" in ds else None
     fields = ds if rain is None and "source" in ds else fields
     if rain is None and fields is None:
@@ -55,6 +61,10 @@ def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) ->
             draw_points(ax, space, *gauges, **style)
     figure.suptitle(step.extent + ("; dots are gauges" if gauges else ""))
     return figure
+
+
+def _with_steps(ds: xr.Dataset) -> xr.Dataset:
+    return with_time_dim(ds, [name for name in ("precip", "source", "large_scale", "u", "v") if name in ds])
 
 
 def _chosen_step(ds: xr.Dataset, fields: xr.Dataset | None, time: Any) -> Intervals:
@@ -99,7 +109,7 @@ def _panels(rain: xr.Dataset | None, fields: xr.Dataset | None) -> list[tuple[st
 
 
 def _gauges(observed: Any, step: Intervals) -> tuple[Space, np.ndarray]:
-    seen = read_observed(observed, "observed")
+    seen = read_observed(observed, "observed", beside=step)
     return seen.space, sum_into(seen.table(), seen.intervals, step, "`observed` and the step drawn")[0].values[0]
 
 

@@ -132,12 +132,12 @@ class _Regridder:
 
     def __init__(self, fine: Space) -> None:
         self._fine = fine
-        self._stencils: dict[tuple[str, ...], tuple[dict[str, np.ndarray], Any]] = {}
+        self._stencils: dict[tuple[Any, ...], tuple[dict[str, np.ndarray], Any]] = {}
 
     def __call__(self, coarse: Coarse) -> Any:
-        if coarse.space.dims not in self._stencils:
-            self._stencils[coarse.space.dims] = self._stencil(coarse.space)
-        window, stencil = self._stencils[coarse.space.dims]
+        if coarse.grid_key not in self._stencils:
+            self._stencils[coarse.grid_key] = self._stencil(coarse.space)
+        window, stencil = self._stencils[coarse.grid_key]
         values = coarse.values
         for dim, index in window.items():
             values = values.isel({dim: slice(index[0], index[-1] + 1) if np.all(np.diff(index) == 1) else index})
@@ -188,7 +188,7 @@ def _fields(weather: Weather, land: Terrain) -> dict[str, Any]:
     saturation, ratio = weather.saturation, weather.lapse_ratio
     moisture = saturation.values * xr.Variable(saturation.values.dims[0], weather.intervals.lengths / SECOND)
     others = []
-    if ratio is not None and ratio.values.dims == moisture.dims:
+    if ratio is not None and ratio.grid_key == saturation.grid_key:
         moisture = moisture * ratio.values
     elif ratio is not None:
         others.append(regrid(ratio))

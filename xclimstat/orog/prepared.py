@@ -9,11 +9,11 @@ import xarray as xr
 
 from ..core.alignment import take
 from ..core.blocks import load_small
-from ..core.calendars import SECOND, duration_text
+from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
-from ..core.gauges import Observed, read_observed, without_extra_dims
+from ..core.gauges import Observed, keywords_for, read_observed, without_extra_dims
 from ..core.grids import Grid, read_grid
-from ..core.intervals import Intervals
+from ..core.intervals import Intervals, with_time_dim
 from ..core.matching import Sampler
 from ..core.rain import rain_attrs, read_rain
 from ..core.space import Space, require_space
@@ -61,9 +61,8 @@ class Prepared:
 
     def observed(self, data: object, argument: str, variable: str | None, label: str | None, period: Any) -> Observed:
         """Observations to go with these fields. A lone stamp lasts as long as their steps."""
-        return read_observed(
-            data, argument, variable, label=label, period=period, lone_period=duration_text(self.intervals.step)
-        )
+        with keywords_for(argument):
+            return read_observed(data, argument, variable, label=label, period=period, beside=self.intervals)
 
     def sampler_at(self, at: Space) -> Sampler:
         return Sampler.for_output(self.space, self.grid, at)
@@ -139,6 +138,7 @@ def read_prepared(ds: xr.Dataset) -> Prepared:
         raise InputError(
             f"The Dataset lacks {listing(lacking)}. Call `.orog.prepare(dem)` first, or `.orog.downscale(dem)`."
         )
+    ds = with_time_dim(ds, [name for name in ("source", "large_scale", "u", "v", "humidity") if name in ds])
     large_scale, intervals = read_rain(ds, "large_scale")
     space = require_space(ds, ds["source"])
     if conversion(units_of(ds["source"]) or "", "mm/s", water=True):

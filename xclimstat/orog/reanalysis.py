@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,19 @@ import xarray as xr
 
 from ..core import variables
 from ..core.alignment import membership, regular_intervals, sum_groups, take
-from ..core.blocks import is_lazy, load_small
+from ..core.blocks import load_small, map_blocks
 from ..core.calendars import DAY, duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import without_extra_dims
 from ..core.grids import read_grid
-from ..core.intervals import Intervals, find_time, read_intervals, time_dims
-from ..core.rain import read_rain
-from ..core.space import Space, require_space
+from ..core.intervals import Intervals, find_time, read_intervals, time_dims, with_time_dim
+from ..core.rain import period_beside, read_rain
+from ..core.space import Space, find_coordinate, require_space
 from ..core.temperature import read_temperature
 from ..core.units import convert, quantity, units_of
 from ..core.variables import Role
 from . import atmosphere
+from .unmerging import own_cells, own_stamps
 
 _ALONG_X, _ALONG_Y = ("x_wind", "grid_eastward_wind"), ("y_wind", "grid_northward_wind")
 _ROLES = {
@@ -48,12 +49,18 @@ _STRATIFORM = Role(
 _LEVEL_NAMES = ("level", "lev", "plev", "pressure_level", "isobaricinhpa", "pressure")
 _AT_SURFACE = ("t2m", "2t", "tas", "u10", "v10", "uas", "vas", "hurs", "huss")
 _COLDEST_ALOFT = -130.0
+_FASTEST = 200.0  # m/s
 
 
 @dataclass(frozen=True)
 class Coarse:
     values: xr.Variable  # (time, y, x)
     space: Space
+
+    @property
+    def grid_key(self) -> tuple[Any, ...]:
+        """Equal for fields on one grid. After a merge, two grids may have the same dimensions."""
+        return tuple((dim, self.space.ds[dim].values.tobytes()) for dim in self.space.dims)
 
 
 @dataclass(frozen=True)
@@ -67,25 +74,61 @@ class Weather:
     saturation: Coarse
     lapse_ratio: Coarse | None
     humidity: Coarse | None
+    rain_kind: str  # "large-scale" or "total"
 
 
 def read_weather(
     ds: xr.Dataset, names: Mapping[str, str], layer: Any, freq: Any, day_start: Any, **reading: Any
 ) -> Weather:
-    if unknown := set(names) - {"large_scale", *_ROLES}:
-        raise InputError(f"`variables` has the keys {listing(unknown)}. It takes {listing(['large_scale', *_ROLES])}.")
-    ds = _without_expver(ds)
-    rain, steps = _read_large_scale(ds, names.get("large_scale"), **reading)
+    ds = _tidied(ds)
+    rain_name = _find_large_scale(ds, names)
+    rain, steps = _read_large_scale(ds, rain_name, **reading)
     groups, intervals = _aggregation(steps, freq, day_start)
     reader = _Reader(ds, names, _layer(layer), steps, groups, intervals)
     rain = replace(rain, values=sum_groups(rain.values, steps.dim, groups, len(intervals)))
-    return Weather(intervals, rain, *reader.wind(), *reader.moisture(), reader.humidity())
+    kind = "large-scale" if _is_stratiform(ds[rain_name]) else "total"
+    return Weather(intervals, rain, *reader.wind(), *reader.moisture(), reader.humidity(), kind)
 
 
-def rain_step(ds: xr.Dataset, names: Mapping[str, str], **reading: Any) -> int:
-    """How long a rain value lasts. Any warning is left to `read_weather`."""
+def variable_names(variable: str | None, names: Mapping[str, str] | None) -> dict[str, str]:
+    """The arguments ``variable`` and ``variables`` as one mapping."""
+    if not isinstance(names, Mapping | None):
+        raise InputError(
+            f"`variables` must be a mapping, as in {{'u': 'uwnd'}}; got {names!r}. Name the rain with `variable=`."
+        )
+    names = dict(names or {})
+    if unknown := set(names) - {"large_scale", *_ROLES}:
+        raise InputError(f"`variables` has the keys {listing(unknown)}. It takes {listing(['large_scale', *_ROLES])}.")
+    if variable is not None and names.setdefault("large_scale", variable) != variable:
+        raise InputError(f"`variable={variable!r}` and `variables['large_scale']` name different rain. Drop one.")
+    return names
+
+
+def total_rain_name(ds: xr.Dataset) -> str | None:
+    marked = [
+        name for name, a in ds.data_vars.items() if variables.is_marked(a, variables.RAIN) and not _is_stratiform(a)
+    ]
+    return variables.find_optional(ds, variables.RAIN, among=marked)
+
+
+def rain_steps(ds: xr.Dataset, names: Mapping[str, str], **reading: Any) -> Intervals:
+    """The intervals of the rain. Any warning is left to `read_weather`."""
+    ds = _tidied(ds)
     with warnings.catch_warnings(action="ignore"):
-        return _read_large_scale(_without_expver(ds), names.get("large_scale"), **reading)[1].step
+        return _read_large_scale(ds, _find_large_scale(ds, names), **reading)[1]
+
+
+def rain_period_beside(ds: xr.Dataset, names: Mapping[str, str], other: Intervals) -> str | None:
+    ds = _tidied(ds)
+    return period_beside(ds, _find_large_scale(ds, names), other)
+
+
+def _tidied(ds: xr.Dataset) -> xr.Dataset:
+    ds = _without_expver(ds)
+    if time_dims(ds):
+        return ds
+    positions = [find_coordinate(ds, kind) for kind in ("latitude", "longitude")]
+    return with_time_dim(ds, [name for name, array in ds.data_vars.items() if array.ndim > 1 and name not in positions])
 
 
 def _without_expver(ds: xr.Dataset) -> xr.Dataset:
@@ -103,36 +146,27 @@ def _without_expver(ds: xr.Dataset) -> xr.Dataset:
     return combined
 
 
-def _read_large_scale(ds: xr.Dataset, name: str | None, **reading: Any) -> tuple[Coarse, Intervals]:
-    argument = "variables['large_scale']"
+def _is_stratiform(array: xr.DataArray) -> bool:
+    described = str(array.attrs.get("long_name")).lower().replace(" ", "-")
+    return variables.is_marked(array, _STRATIFORM) or "large-scale-precipitation" in described
+
+
+def _find_large_scale(ds: xr.Dataset, names: Mapping[str, str]) -> str:
     name = (
-        name
-        or variables.find_optional(ds, _STRATIFORM, argument)
-        or variables.find_optional(ds, variables.RAIN, argument)
+        names.get("large_scale")
+        or variables.find_optional(ds, _STRATIFORM)
+        or variables.find_optional(ds, variables.RAIN)
     )
     if name is None:
-        raise variables.not_found(ds, [_STRATIFORM, variables.RAIN], argument)
-    ds = _on_own_stamps(ds, variables.require(ds, name, argument), must_look=reading["period"] is not None)
+        raise variables.not_found(ds, [_STRATIFORM, variables.RAIN])
+    return variables.require(ds, name)
+
+
+def _read_large_scale(ds: xr.Dataset, name: str, **reading: Any) -> tuple[Coarse, Intervals]:
+    ds = own_stamps(own_cells(ds, name), name)
     depth, intervals = read_rain(ds, name, **reading)
     space = _grid_of(ds, name)
     return Coarse(without_extra_dims(depth, (intervals.dim, *space.dims)).variable, space), intervals
-
-
-def _on_own_stamps(ds: xr.Dataset, name: str, must_look: bool) -> xr.Dataset:
-    """Merging daily rain with 6-hourly winds pads the rain with empty steps, which would halve its period."""
-    dim = find_time(ds[name])
-    if is_lazy(ds[name]) and not must_look:
-        return ds
-    head = ds[name].variable.isel({dim: slice(100)})
-    empty = load_small(head.isnull().all([d for d in head.dims if d != dim]))
-    present = np.flatnonzero(~empty)
-    gaps = np.unique(np.diff(present))
-    is_regular = len(present) > 2 and len(gaps) == 1 and gaps[0] > 1
-    if not is_regular:
-        return ds
-    stamps = ds.indexes[dim]
-    spacing = stamps[present[1]] - stamps[present[0]]
-    return ds.isel({dim: np.flatnonzero(np.asarray((stamps - stamps[present[0]]) % spacing == 0 * spacing))})
 
 
 def _grid_of(ds: xr.Dataset, name: str) -> Space:
@@ -186,16 +220,23 @@ class _Reader:
     steps: Intervals  # of the rain as it came
     groups: np.ndarray
     intervals: Intervals  # of the result
+    _parts: dict[str, xr.Dataset] = field(default_factory=dict)
+
+    def part(self, name: str) -> xr.Dataset:
+        """The variable on the rows, columns and levels where it has data."""
+        if name not in self._parts:
+            self._parts[name] = own_cells(self.ds, name)
+        return self._parts[name]
 
     def find(self, key: str, aloft: bool) -> xr.DataArray | None:
         argument = f"variables[{key!r}]"
         if key in self.names:
-            return self.ds[variables.require(self.ds, self.names[key], argument)]
+            return self.part(variables.require(self.ds, self.names[key], argument))[self.names[key]]
         among = [
             name for name, array in self.ds.data_vars.items() if time_dims(array) and bool(_level_name(array)) == aloft
         ]
         name = variables.find_optional(self.ds, _ROLES[key], argument, among)
-        return None if name is None else self.ds[name]
+        return None if name is None else self.part(name)[name]
 
     def pressures(self, array: xr.DataArray) -> np.ndarray:
         """Of the levels; empty if there are none."""
@@ -226,7 +267,7 @@ class _Reader:
 
     def coarse(self, values: xr.DataArray, name: Any) -> Coarse:
         """Averaged over each step of the result."""
-        dim, space = find_time(values), _grid_of(self.ds, name)
+        dim, space = find_time(values), _grid_of(self.part(name), name)
         series = without_extra_dims(values.rename(name), (dim, *space.dims)).variable
         first, stop = self._stamps_of_each_step(dim, name)
         lengths = (stop - first) * (self.groups >= 0)
@@ -262,14 +303,18 @@ class _Reader:
     def wind(self) -> tuple[Coarse, Coarse]:
         parts = []
         for key in ("u", "v"):
-            found = [array for aloft in (True, False) if (array := self.find(key, aloft)) is not None]
-            if not found:
+            found = next((array for aloft in (True, False) if (array := self.find(key, aloft)) is not None), None)
+            if found is None:
                 raise variables.not_found(self.ds, [_ROLES[key]], f"variables[{key!r}]")
-            speed = convert(found[0], "m/s", "a speed", ("m s-1", "knots"))
-            parts.append(self.coarse(self.layer_mean(speed), found[0].name))
-        self._warn_of_levels(self.pressures(found[0]))
+            speed = convert(found, "m/s", "a speed", ("m s-1", "knots"))
+            if (level := _level_name(speed)) and speed[level].ndim:  # codes below the ground do no harm
+                speed = speed.isel({speed[level].dims[0]: self.in_layer(self.pressures(speed))})
+            speed = speed.copy(deep=False, data=map_blocks(_check_wind, speed.data, str(found.name)))
+            parts.append(self.coarse(self.layer_mean(speed), found.name))
+        assert found is not None
+        self._warn_of_levels(self.pressures(found))
         east, north = parts
-        is_along_grid = variables.standard_name(found[0]) in _ALONG_Y
+        is_along_grid = variables.standard_name(found) in _ALONG_Y
         if is_along_grid and (grid := read_grid(east.space, "The reanalysis")).axes is not None:
             axes = grid.stored(np.moveaxis(grid.axes, (2, 3), (0, 1)))
             turned = (east.values * a + north.values * b for a, b in axes)
@@ -331,6 +376,13 @@ class _Reader:
             and (level := _level_name(specific)) == _level_name(aloft)
             and level
         ):
+            shared, aloft = xr.align(specific, aloft, join="inner", copy=False)
+            if not shared.size or any(
+                shared.sizes[d] < n for d, n in specific.sizes.items() if d not in shared[level].dims
+            ):
+                warn(f"`{specific.name}` and `{aloft.name}` lie on different grids or levels, so humidity is left out.")
+                return None
+            specific = shared
             mass = convert(specific, "1", "a specific humidity", ("kg kg-1", "g kg-1"))
             pressure = convert(specific[level], "Pa", "a pressure", ("hPa", "Pa"))
             values, name = atmosphere.relative_humidity(mass, aloft, pressure).rename(specific.name), specific.name
@@ -345,6 +397,15 @@ class _Reader:
             output_dtypes=[mean.values.dtype],
         )
         return Coarse(checked, mean.space)
+
+
+def _check_wind(speed: np.ndarray, what: str) -> np.ndarray:
+    if np.any(wrong := np.abs(speed) > _FASTEST):
+        raise InputError(
+            f"`{what}` holds {speed[wrong][0]:g} m/s, which cannot be a wind. If that is a code for missing, mask it "
+            "with `.where(...)`; otherwise check the units."
+        )
+    return speed
 
 
 def _check_humidity(humidity: np.ndarray, name: str, units: str) -> np.ndarray:
