@@ -1,0 +1,109 @@
+"""The sampler and its parts, against the model's own prior and dense algebra."""
+
+import numpy as np
+import pytest
+from fusion import planted
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.spatial.distance import cdist
+from support import assert_calibrated
+
+import xclimstat
+from xclimstat.fusion import likelihood, members, neighbours
+from xclimstat.fusion.weighting import Weighting
+
+pytestmark = pytest.mark.filterwarnings("ignore::xclimstat.ConvergenceWarning")
+
+
+@pytest.mark.parametrize(("kernel", "trials"), [("learnt", 200), ("pixel", 150), ("fixed", 150)])
+def test_simulation_based_calibration(kernel, trials):
+    rng = np.random.default_rng(1)
+    xy = rng.uniform(1, 15, (14, 2))
+    xy[1] = xy[2]
+    radar, gauges, true, _ = planted.World(kernel, planted.showers(17, rng), xy).hours(trials, rng)
+    fit = radar.fusion.fit(gauges, chains=1, draws=39, warmup=150, thin=12, seed=0, **planted.options(kernel))
+    ranks = []
+    for name in true[0]:
+        draws = fit[name].isel(chain=0, gauge=0, missing_dims="ignore").values
+        truth = np.array([one[name] for one in true])[:, None]
+        ties = np.isclose(draws, truth, rtol=1e-9, atol=0)
+        rank = ((draws < truth) & ~ties).sum(axis=1) + rng.integers(ties.sum(axis=1) + 1)
+        ranks.append(np.where(np.isnan(draws[:, 0]), rng.integers(40, size=trials), rank))  # a dry gauge has no amount
+    assert_calibrated(np.transpose(ranks), 39)
+
+
+def test_a_planted_bias_and_displacement_are_recovered():
+    rng = np.random.default_rng(2)
+    truth, xy = planted.showers(60, rng), rng.integers(6, 54, (70, 2))
+    radar = planted.as_radar(np.roll(truth, (2, -3), axis=(0, 1))[None] / 2)  # lands 3 km east and 2 km south
+    gauges = planted.as_gauges(radar, truth[xy[:, 1], xy[:, 0]][None] * rng.gamma(50, 1 / 50, 70), xy * 1.0)
+    fit = radar.fusion.fit(gauges, link="log", offset="0.01 mm", chains=2, draws=100, thin=4, seed=0)
+    found = fit.median(["chain", "draw"]).isel(time=0)
+    np.testing.assert_allclose([found.shift_east, found.shift_north], [3, -2], atol=0.2)
+    np.testing.assert_allclose([np.exp(found.amount_intercept), found.amount_slope], [2, 1], rtol=0.1)
+    rain = radar.fusion.merge(gauges, members=20, chains=2, draws=50, thin=4, seed=0).precip.mean("member")[0]
+    assert rain.sum() == pytest.approx(truth.sum(), rel=0.05)
+    assert np.corrcoef(rain.values[4:-4, 4:-4].ravel(), truth[4:-4, 4:-4].ravel())[0, 1] > 0.98
+
+
+def test_a_prior_of_no_spread_fixes_a_parameter(radar, gauges):
+    priors = {"shift_east": ("500 m", "0 km"), "amount_range": ("20 km", 0), "occurrence_slope": (1, 0)}
+    fit = radar.fusion.fit(gauges, priors=priors, **planted.QUICK)
+    for name, value in {"shift_east": 0.5, "amount_range": 20, "occurrence_slope": 1}.items():
+        np.testing.assert_allclose(fit[name], value)
+    assert fit.shift_north.std() > 0
+
+
+@pytest.mark.filterwarnings("error::xclimstat.ConvergenceWarning")
+def test_default_chains_converge_and_short_ones_warn(radar, gauges):
+    assert radar.fusion.fit(gauges, seed=0).rhat.max() < 1.05
+    with pytest.warns(xclimstat.ConvergenceWarning, match="Raise `draws`"):
+        radar.fusion.merge(gauges, members=1, draws=10, warmup=5, thin=1, seed=0)
+
+
+@given(
+    st.floats(1e-4, 500), st.sampled_from([likelihood.LOG, likelihood.ROOT, likelihood.ROOT_LOG]), st.floats(0.3, 300)
+)
+def test_links_invert_and_the_density_is_the_gamma(mean, link, shape):
+    latent, reading = likelihood.linked(mean, link), 1.3 * mean
+    assert likelihood.mean_amount(latent, link) == pytest.approx(mean, rel=1e-7)
+    density = likelihood.log_density(latent, reading, link, shape, likelihood.gamma_constant(shape))
+    assert density == pytest.approx(stats.gamma.logpdf(reading, shape, scale=mean / shape) + np.log(reading), abs=1e-5)
+
+
+@pytest.mark.parametrize(("size", "count", "divergence"), [(16, 15, 1e-9), (300, 15, 0.5)])
+def test_nearest_neighbours_are_close_to_the_dense_field(size, count, divergence):
+    points = np.random.default_rng(0).uniform(0, 200, (size, 2))
+    points = points[neighbours.coarse_to_fine(points, np.ones(size, bool))]
+    index = neighbours.nearest_earlier(points, count)
+    weights = neighbours.whitening(points, index, np.array([50.0]), neighbours.NUGGET)[0]
+    covariance = np.exp(-cdist(points, points) / 50) + neighbours.NUGGET * np.eye(size)
+    product = np.array([neighbours.solve(index, weights, column) for column in covariance])
+    assert (np.trace(product) - size - np.linalg.slogdet(product)[1]) / 2 < divergence  # Kullback and Leibler's
+
+
+def test_kriging_from_many_gauges_is_close_to_the_dense_solve():
+    rng = np.random.default_rng(0)
+    points, targets = rng.uniform(0, 500, (2, 700, 2))
+    covariance = np.exp(-cdist(points, points) / 90) + neighbours.NUGGET * np.eye(700)
+    values, cross = np.linalg.cholesky(covariance) @ rng.standard_normal(700), np.exp(-cdist(targets, points) / 90)
+    exact = np.linalg.solve(covariance, cross.T).T
+    error = cross @ members.kriging_solver(points)(90.0)(values) - exact @ values
+    assert np.mean(error**2) < 0.005 * np.mean(1 - (exact * cross).sum(axis=1))
+
+
+@pytest.mark.parametrize("spacing", [1, 4])
+def test_the_weights_field_is_conditioned_on_its_knots(spacing):
+    rng = np.random.default_rng(0)
+    weighting = Weighting((21, 21), np.array([[0.0, 1], [1, 0]]), np.array([[6.2, 7.4]]), 5.0, spacing)
+    side = 21 if spacing == 1 else 7
+    lattice, pixels = np.indices((side, side)).reshape(2, -1).T * spacing, np.indices((21, 21)).reshape(2, -1).T
+    knots = lattice[weighting.knots]
+    covariance = np.exp(-cdist(knots, knots) * 3 / 5)
+    given = np.linalg.cholesky(covariance) @ rng.standard_normal(len(knots))
+    fields = np.array([weighting.draw(given, rng).ravel() for _ in range(500)])
+    kriged = np.exp(-cdist(pixels, knots) * 3 / 5) @ np.linalg.solve(covariance, given)
+    assert np.sqrt(np.mean((fields.mean(axis=0) - kriged) ** 2)) < 0.06
+    assert fields[:, -1].std() == pytest.approx(1, abs=0.1)
+    np.testing.assert_allclose(fields[0, weighting.pair_pixel], weighting.from_knots @ given, atol=1e-12)

@@ -1,0 +1,1 @@
+"""Internal: radar merged with gauges. The public face is ``Dataset.fusion``."""

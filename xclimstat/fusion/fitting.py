@@ -1,0 +1,98 @@
+"""The sampler over every time step, and the labelled fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import arguments
+from ..core.blocks import is_lazy
+from ..core.fits import Chains, with_diagnostics
+from .inputs import Inputs
+from .memory import require_memory
+from .model import PARAMETERS, STATUS, read_model, read_priors
+from .steps import Fitter
+
+_STEPS_IN_CHUNK = 6  # a step takes about a second
+_FIELDS = {"occurrence_field": "spatial effect on the probit of rain", "amount_field": "spatial effect on the amount"}
+
+
+def make_fitter(inputs: Inputs, options: Mapping[str, Any]) -> Fitter:
+    model = read_model(inputs.intervals, options)
+    return Fitter(
+        model,
+        read_priors(options["priors"], model),
+        Chains(*(options[name] for name in ("chains", "draws", "warmup", "thin", "seed"))),
+        arguments.integer("neighbours", options["neighbours"], 1, 200),
+        inputs.grid.shape,
+        inputs.grid.steps,
+        inputs.places.points,
+        inputs.places.pixels,
+    )
+
+
+def fit_steps(inputs: Inputs, fitter: Fitter, progress: bool) -> xr.Dataset:
+    """The fit, short of its global attributes."""
+    dim, chains, weighting = inputs.intervals.dim, fitter.chains, fitter.weighting()
+    sizes = {
+        "chain": chains.chains, "draw": chains.draws, "parameter": len(PARAMETERS), "part": 2,
+        "weight_draw": len(fitter.kept), "knot": len(weighting.knots) if weighting else 0,
+    }  # fmt: skip
+    per_chain = chains.draws * 8 * (len(PARAMETERS) + len(fitter.points)) + 4 * sizes["weight_draw"] * sizes["knot"]
+    arrays = [inputs.radar, inputs.readings, xr.Variable("time", inputs.intervals.end)]
+    if inputs.is_lazy:
+        length = min(_STEPS_IN_CHUNK, *(max(array.chunksizes["time"]) for array in arrays if is_lazy(array)))
+        arrays = [array.chunk(dict.fromkeys(array.dims, -1) | {"time": length}) for array in arrays]
+        require_memory(length * chains.chains * per_chain, "A chunk of the fit", "Ask for fewer `draws` or `chains`.")
+    else:
+        advice = f"Chunk the radar, as in `radar.chunk({dim}=1)`, and write the result with `to_zarr`."
+        require_memory(len(inputs.intervals) * chains.chains * per_chain, "The fit", advice)
+    status, readings, parameters, fields, weight_field = xr.apply_ufunc(
+        fitter.fit,
+        *arrays,
+        kwargs={"progress": progress and not inputs.is_lazy},
+        input_core_dims=[["row", "column"], ["gauge"], []],
+        output_core_dims=[
+            [], ["gauge"], ["chain", "draw", "parameter"], ["chain", "draw", "part", "gauge"],
+            ["chain", "weight_draw", "knot"],
+        ],
+        dask="parallelized",
+        output_dtypes=[np.int8, float, float, np.float32, np.float32],
+        dask_gufunc_kwargs={"output_sizes": sizes},
+        keep_attrs=False,
+    )  # fmt: skip
+
+    def labelled(array: xr.Variable, long_name: str, units: str | None = "1", **attrs: Any) -> xr.Variable:
+        attrs = {"long_name": long_name, **({"units": units} if units else {}), **attrs}
+        return xr.Variable([dim if name == "time" else name for name in array.dims], array.data, attrs)
+
+    variables = {
+        name: labelled(parameters.isel(parameter=i), *PARAMETERS[name][:2])
+        for i, name in enumerate(PARAMETERS)
+        if name in fitter.model.parameters
+    }
+    variables |= {name: labelled(fields.isel(part=i), text) for i, (name, text) in enumerate(_FIELDS.items())}
+    flags = {"flag_values": np.arange(len(STATUS), dtype=np.int8), "flag_meanings": " ".join(STATUS)}
+    variables["status"] = labelled(status, "what was done in the step", None, **flags)
+    variables["gauges_used"] = labelled(readings.notnull().sum("gauge"), "gauges that report under a pixel that does")
+    variables["reading"] = labelled(readings, "gauge reading, where it was used", "mm")
+    coords = inputs.intervals.coords() | chains.coords() | _gauge_coords(inputs)
+    if weighting:
+        variables["weight_field"] = labelled(weight_field, "field of the stochastic weights, over weight_sd")
+        coords["weight_draw"] = xr.Variable("weight_draw", fitter.kept, {"long_name": "draw with stored weights"})
+    fit = xr.Dataset(variables, coords, fitter.model.attrs() | inputs.grid.attrs() | {"seed": chains.seed})
+    return with_diagnostics(fit, fitter.model.parameters)
+
+
+def _gauge_coords(inputs: Inputs) -> dict[str, xr.Variable]:
+    places, (station,) = inputs.places, inputs.gauges.space.dims
+    names = inputs.gauges.depth[station].values[places.which]
+    columns = {
+        "gauge_name": (names.astype(str), {"long_name": "the gauge's label, or else its index"}),
+        "gauge_east": (places.points[:, 0], {"long_name": "distance east on the radar's plane", "units": "km"}),
+        "gauge_north": (places.points[:, 1], {"long_name": "distance north on the radar's plane", "units": "km"}),
+        "gauge_row": (places.pixels[:, 0], {"long_name": "pixels from the radar's southern row", "units": "1"}),
+        "gauge_column": (places.pixels[:, 1], {"long_name": "pixels from the radar's western column", "units": "1"}),
+    }
+    return {name: xr.Variable("gauge", *column) for name, column in columns.items()}

@@ -1,0 +1,117 @@
+"""The figures of ``.fusion``."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.errors import InputError
+from ..core.fits import plot_traces
+from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.maps import draw_map, map_positions, plain, pyplot
+from ..core.rain import depth_argument, is_wet
+from ..core.results import require_variables
+from ..core.space import require_space
+from ..verify import plot_scores
+
+_MOST_MARKER, _LEAST_MARKER = 36, 3
+
+
+def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
+    if "model" in ds.dims:
+        return _comparison(ds)
+    if "parameter" not in ds.dims and ("precip" not in ds or "member" not in ds["precip"].dims):
+        raise InputError(
+            "There is nothing merged to draw. Call `plot` on the result of `merge`, `predict`, `fit` or "
+            "`cross_validate`, with its dimensions."
+        )
+    if "time" in ds.coords and ds["time"].ndim == 0:
+        ds = ds.expand_dims("time").set_coords([name for name in ds.data_vars if name == "time_bnds"])
+        ds = ds.assign_coords({"time_bnds": ds["time_bnds"].expand_dims("time")} if "time_bnds" in ds else {})
+    dim = find_time(ds)
+    if time is not None:
+        ds = _at_time(ds, dim, time)
+    if "parameter" in ds.dims:
+        sampled = ds["amount_slope"].notnull().any(["chain", "draw"]).values
+        if not sampled.any():
+            raise InputError("No step of this fit was sampled, since all are dry or have no radar. See its `status`.")
+        return plot_traces(ds[[*ds["parameter"].values, "rhat", "ess"]].isel({dim: sampled}).compute())
+    require_variables(ds, ["radar"], "ds", "fusion.merge")
+    wettest = int(np.argmax(ds["radar"].sum([d for d in ds["radar"].dims if d != dim]).values))
+    return _maps(ds.isel({dim: wettest}), read_intervals(ds, dim)[wettest : wettest + 1], threshold)
+
+
+def _at_time(ds: xr.Dataset, dim: str, time: Any) -> xr.Dataset:
+    try:
+        found = np.atleast_1d(xr.DataArray(np.arange(ds.sizes[dim]), {dim: ds[dim].values}).sel({dim: time}))
+    except (KeyError, ValueError, TypeError):
+        found = np.empty(0)
+    if not len(found):
+        raise InputError(
+            f"`time={time!r}` is not a stamp of the result, which covers {read_intervals(ds, dim).extent}."
+        )
+    return ds.isel({dim: found})
+
+
+def _maps(step: xr.Dataset, interval: Intervals, threshold: Any) -> Any:
+    space = require_space(step, step["precip"])
+    if not space.dims:
+        raise InputError("A map needs more than one position. Select a station with a list, as in `isel(station=[0])`.")
+    members, radar = (step[name].transpose(..., *space.dims).values for name in ("precip", "radar"))
+    mean, spread = members.mean(axis=0), members.std(axis=0)
+    top = _top(np.stack([radar, mean]))
+    level = float(f"{top / 3:.1g}") if threshold is None else depth_argument("threshold", threshold, interval)
+    chance = np.where(np.isnan(mean), np.nan, is_wet(members, level).mean(axis=0))
+    panels = (
+        ("Radar, with the gauges" if "gauge_precip" in step else "Radar", radar, "YlGnBu", top, "mm"),
+        (f"Mean of {len(members)} members", mean, "YlGnBu", top, "mm"),
+        ("Their standard deviation", spread, "Purples", _top(spread), "mm"),
+        (f"Chance of {level:g} mm or more", chance, "YlOrRd", 1.0, ""),
+    )
+    figure, axes = pyplot().subplots(2, 2, figsize=(10, 8), sharex=True, sharey=True, layout="compressed")
+    for ax, (title, values, colours, high, units) in zip(axes.flat, panels):
+        artist = draw_map(ax, space, values, cmap=colours, vmin=0, vmax=high)
+        figure.colorbar(artist, label=units, extend="max" if units else "neither")
+        ax.set(title=title, facecolor="0.85" if space.is_grid else "white")
+        ax.label_outer()
+    if "gauge_precip" in step:
+        readings = step["gauge_precip"].transpose(*space.dims).values
+        gauged = ~np.isnan(readings)
+        size = np.clip(4000 / max(gauged.sum(), 1), _LEAST_MARKER, _MOST_MARKER)
+        x, y = (axis[gauged] for axis in map_positions(space))
+        axes[0, 0].scatter(
+            x, y, size, readings[gauged], cmap="YlGnBu", vmin=0, vmax=top, edgecolors="k", linewidths=0.4
+        )
+    figure.suptitle(f"Rain from {interval.extent}")
+    return figure
+
+
+def _top(values: np.ndarray) -> float:
+    """The end of a colour scale that a few extreme pixels do not set."""
+    return max(float(np.quantile(values[values > 0], 0.995)), 0.1) if np.any(values > 0) else 1.0
+
+
+def _comparison(ds: xr.Dataset) -> Any:
+    """The paper's Figure 1, and the reliability of wet or dry."""
+    require_variables(ds, ["estimate", "observed"], "ds", "fusion.cross_validate")
+    ds = ds.drop_vars("precip", errors="ignore").compute()
+    methods = [str(name) for name in ds["model"].values]
+    figure = plot_scores({name: ds.sel(model=name) for name in methods})
+    pit, reliability, _ = figure.axes
+    for name, stairs, line in zip(methods, list(pit.patches), list(reliability.lines)):
+        if name in ("radar", "mean_field_bias"):  # a single value has no spread to judge
+            stairs.remove()
+            line.remove()
+    pit.set_ylim(0, max(0.2, *(1.1 * stairs.get_data().values.max() for stairs in pit.patches), 0))
+    grid = figure.add_gridspec(2, 2)
+    for ax, cell in zip(figure.axes, grid):
+        ax.set_subplotspec(cell)
+    figure.set_size_inches(10, 8)
+    scatter, top = figure.add_subplot(grid[1, 1]), max(float(ds["observed"].max()), float(ds["estimate"].max()), 0.1)
+    for i, name in enumerate(methods):
+        means = ds["estimate"].sel(model=name).transpose(*ds["observed"].dims).values.ravel()
+        scatter.scatter(ds["observed"].values.ravel(), means, 6, alpha=0.5, linewidths=0, label=plain(name), zorder=-i)
+    scatter.plot([0, top], [0, top], color="black", linestyle="--", linewidth=1)
+    scatter.set(title="Held-out gauges", xlabel="reading (mm)", ylabel="predicted mean (mm)")
+    scatter.legend(markerscale=2)
+    return figure

@@ -1,0 +1,193 @@
+"""From a labelled fit to a labelled ensemble, in memory or under Dask."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import arguments
+from ..core.alignment import membership
+from ..core.blocks import is_lazy, load_small
+from ..core.calendars import HOUR
+from ..core.errors import InputError, listing
+from ..core.fits import member_coord
+from ..core.gauges import Observed
+from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.rain import rain_attrs
+from ..core.results import require_variables
+from ..core.space import Space, target_space
+from .grid import Grid, Places
+from .inputs import on_grid, summed
+from .members import Simulator
+from .memory import require_memory
+from .model import Model
+from .weighting import Weighting
+
+_CHUNK_BYTES = 128 * 2**20
+_FIELDS = ("occurrence_field", "amount_field")
+_GAUGE_COORDS = ("gauge_east", "gauge_north", "gauge_row", "gauge_column")
+_OWN_NAMES = ("member", "precip", "radar", "gauge_precip", "status", "gauges_used", "worst_rhat", "least_ess")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where to predict, and what."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    places: Places
+    members: int
+    noise: bool
+    space: Space | None = None
+
+    def require_memory(self, intervals: Intervals) -> None:
+        advice = f"Chunk the radar, as in `radar.chunk({intervals.dim}=1)`, and write the result with `to_zarr`."
+        require_memory(4.0 * self.members * (len(intervals) + 2) * np.prod(self.shape), "The ensemble", advice)
+
+
+def read_target(grid: Grid, at: object, members: int, gauge_noise: bool | None) -> Target:
+    arguments.choice("gauge_noise", gauge_noise, (None, True, False))
+    member_coord(members)
+    space = grid.space if at is None else target_space(at)
+    if clashes := [name for name in (*space.dims, *space.coords()) if name in _OWN_NAMES]:
+        raise InputError(f"The positions carry {listing(set(clashes))}, as the result does. Use `rename` first.")
+    places = grid.own_places() if at is None else on_grid(grid, space, "`at`", "missing in the result")
+    return Target(
+        space.dims, space.shape, places, members, not space.is_grid if gauge_noise is None else gauge_noise, space
+    )
+
+
+def matched(radar: Observed, fit: xr.Dataset, model: Model) -> tuple[Grid, xr.Variable, xr.Dataset, Intervals]:
+    """The radar on the steps of a stored fit, and the fit on those that the radar touches."""
+    grid = Grid.for_fit(radar.space, str(radar.depth.name), fit.attrs, whole=model.kernel == "fixed")
+    dim = find_time(fit)
+    steps = read_intervals(fit, dim)
+    index, covered = membership(radar.intervals, steps, "the radar and the fit")
+    if not covered.any():
+        raise InputError(
+            f"The fit is for {steps.extent}, and the radar, from {radar.intervals.extent}, covers none of its steps. "
+            "Each step has its own fit, so call `fit` or `merge` on this radar."
+        )
+    touched = np.unique(index[index >= 0])
+    depth = grid.arranged(summed(radar, steps[touched], "the radar"), radar.intervals.dim)
+    fit = fit.isel({dim: touched}) if len(touched) < len(steps) else fit
+    return grid, depth, fit, replace(steps[touched], dim=radar.intervals.dim)
+
+
+def _pooled(fit: xr.Dataset, names: Any, dim: str, draw: str = "draw") -> xr.Variable:
+    """These variables on (time, draws of all chains, name, ...)."""
+    joined = xr.Variable.concat([fit[name].variable for name in names], "name").stack(pooled=("chain", draw))
+    return joined.transpose(dim, "pooled", "name", ...)
+
+
+def simulate(
+    grid: Grid, radar: xr.Variable, intervals: Intervals, fit: xr.Dataset, target: Target, seed: int, progress: bool
+) -> tuple[Any, Any]:
+    """The members (member, time, *shape), and the radar and the gauges at the target (2, time, *shape)."""
+    model, dim = Model.stored(fit.attrs), find_time(fit)
+    needed = [*model.parameters, *_FIELDS, *_GAUGE_COORDS, "status", "gauges_used", "reading", "rhat", "ess"]
+    require_variables(fit, needed + ["weight_field"] * (model.kernel == "fixed"), "fit", "fusion.fit")
+    if lost := [name for name in ("chain", "draw", "gauge") if name not in fit.dims]:
+        raise InputError(
+            f"`fit` has lost its dimension {listing(lost)}. Select with a list, as in `isel({lost[0]}=[0])`."
+        )
+    gauges, pixels = np.hsplit(np.stack([load_small(fit[name]) for name in _GAUGE_COORDS], axis=-1), 2)
+    weighting = None
+    weight_fields = xr.Variable(
+        (dim, "pooled", "name", "knot"), np.empty((len(intervals), fit.sizes["chain"] * fit.sizes["draw"], 1, 0))
+    )
+    if model.kernel == "fixed":
+        weighting, stored = (
+            Weighting(grid.shape, grid.steps, pixels, model.reach, model.knot_spacing),
+            fit["weight_draw"].values,
+        )
+        stored = stored[np.isin(stored, fit["draw"].values)]
+        if not len(stored) or len(weighting.knots) != fit.sizes["knot"]:
+            raise InputError("`fit` has lost draws or gauges that its stochastic weights need. Pass it whole.")
+        fit = fit.sel(draw=stored, weight_draw=stored)
+        weight_fields = _pooled(fit, ["weight_field"], dim, "weight_draw")
+    ceiling = 422 * (intervals.step / HOUR) ** 0.475  # Jennings's envelope of the world's record falls
+    simulator = Simulator(
+        model,
+        grid.steps,
+        gauges,
+        target.places,
+        target.shape,
+        weighting,
+        noise=target.noise,
+        ceiling=ceiling,
+        seed=seed,
+    )
+    inputs = [
+        radar.data, fit["status"].data, intervals.end, _pooled(fit, model.parameters, dim).data,
+        _pooled(fit, _FIELDS, dim).data, weight_fields.data,
+    ]  # fmt: skip
+    readings = fit["reading"].transpose(dim, "gauge").data
+    if any(map(is_lazy, inputs)):
+        return _lazily(simulator, target, inputs, readings)
+    target.require_memory(intervals)
+    return simulator.simulate(np.arange(target.members), *inputs, progress), simulator.observed(radar.data, readings)
+
+
+def _lazily(simulator: Simulator, target: Target, inputs: list[Any], readings: Any) -> tuple[Any, Any]:
+    import dask
+    import dask.array as da
+
+    maps = max(int(_CHUNK_BYTES // (4 * np.prod(target.shape))), 1)
+    length = min(max(maps // target.members, 1), *(max(array.chunks[0]) for array in inputs if is_lazy(array)))
+    new_axes = {f"place {axis}": size for axis, size in enumerate(target.shape)}
+
+    def by_step(arrays: list[Any]) -> list[Any]:
+        """Each array in chunks of time alone, followed by its axes."""
+        listed = []
+        for i, array in enumerate(arrays):
+            chunked = da.asarray(array).rechunk((length, *(-1,) * (array.ndim - 1)))
+            listed += [chunked, ("time", *(f"{i} {axis}" for axis in range(1, array.ndim)))]
+        return listed
+
+    shared = dask.delayed(simulator, traverse=False)
+    common = {"concatenate": True, "meta": np.empty((0,) * (2 + len(new_axes)), np.float32)}
+    members = da.arange(target.members, chunks=maps)
+    rain = da.blockwise(
+        Simulator.simulate, ("member", "time", *new_axes), shared, None, members, ("member",), *by_step(inputs),
+        new_axes=new_axes, **common,
+    )  # fmt: skip
+    observed = da.blockwise(
+        Simulator.observed, ("source", "time", *new_axes), shared, None, *by_step([inputs[0], readings]),
+        new_axes=new_axes | {"source": 2}, **common,
+    )  # fmt: skip
+    return rain, observed
+
+
+def ensemble(
+    grid: Grid, radar: xr.Variable, intervals: Intervals, fit: xr.Dataset, target: Target, seed: int, progress: bool
+) -> xr.Dataset:
+    """The result, short of its global attributes."""
+    assert target.space is not None
+    rain, observed = simulate(grid, radar, intervals, fit, target, seed, progress)
+    dim, dims = intervals.dim, (intervals.dim, *target.dims)
+    what = "rain that a new gauge would read" if target.noise else "rain"
+    variables = {
+        "precip": xr.Variable(("member", *dims), rain, rain_attrs(f"{what}, from radar and gauges", dim)),
+        "radar": xr.Variable(dims, observed[0], {"long_name": "rain by the radar alone", "units": "mm"}),
+        **{name: xr.Variable(dim, fit[name].data, fit[name].attrs) for name in ("status", "gauges_used")},
+        "worst_rhat": xr.Variable(
+            dim, _over_parameters(fit["rhat"], np.fmax), {"long_name": "largest R-hat of the step's fit", "units": "1"}
+        ),
+        "least_ess": xr.Variable(
+            dim,
+            _over_parameters(fit["ess"], np.fmin),
+            {"long_name": "smallest effective sample size of the step's fit", "units": "1"},
+        ),
+    }
+    if target.space.is_grid:
+        attrs = {"long_name": "mean reading of the gauges in the pixel", "units": "mm"}
+        variables["gauge_precip"] = xr.Variable(dims, observed[1], attrs)
+    return xr.Dataset(variables, member_coord(target.members) | intervals.coords() | target.space.coords())
+
+
+def _over_parameters(diagnostic: xr.DataArray, extreme: np.ufunc) -> Any:
+    """Unlike ``max`` under Dask, this does not warn of a step that was not sampled."""
+    return functools.reduce(extreme, diagnostic.transpose("parameter", ...).data)
