@@ -9,7 +9,7 @@ from ..core.accessor import Accessor
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed, warn_if_unconverged
 from ..core.results import check_stored, finish
-from .inputs import READING_OPTIONS, read_inputs, read_radar
+from .inputs import READING_OPTIONS, in_radar_order, read_inputs, read_radar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,6 +73,7 @@ class FusionAccessor(Accessor):
         fit = fit_steps(inputs, fitter, full["progress"])
         warn_if_unconverged(fit)
         rain = ensemble(inputs.grid, inputs.radar, inputs.intervals, fit, target, full["seed"], full["progress"])
+        rain = in_radar_order(rain, self._ds, inputs.source) if at is None else rain
         settings = {"members": members, "at": at, "gauge_noise": gauge_noise, **options, "seed": full["seed"]}
         attrs = fitter.model.attrs() | {"seed": full["seed"]}
         return finish(rain, self._ds, "fusion.merge", settings, title=_TITLE, attrs=attrs)
@@ -209,8 +210,10 @@ class FusionAccessor(Accessor):
         from .prediction import ensemble, matched, read_target
 
         model, seed = Model.stored(check_stored(fit, _FIT, "fit", _FIT).attrs), resolve_seed(seed)
-        grid, radar, fit, intervals = matched(read_radar(self._ds, variable, label, period), fit, model)
+        source = read_radar(self._ds, variable, label, period)
+        grid, radar, fit, intervals = matched(source, fit, model)
         rain = ensemble(grid, radar, intervals, fit, read_target(grid, at, members, gauge_noise), seed, progress)
+        rain = in_radar_order(rain, self._ds, source) if at is None else rain
         settings = {
             "fit": fit, "members": members, "at": at, "gauge_noise": gauge_noise, "seed": seed, "variable": variable,
             "label": label, "period": period,

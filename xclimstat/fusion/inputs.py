@@ -25,6 +25,7 @@ READING_OPTIONS = (
 
 @dataclass(frozen=True)
 class Inputs:
+    source: Observed  # the radar as it was read
     grid: Grid
     intervals: Intervals
     radar: xr.Variable  # mm on (time, row, column)
@@ -52,6 +53,11 @@ def read_radar(ds: xr.Dataset, variable: str | None, label: str | None, period: 
     return read_observed(ds, "radar", name, label=label, period=period)
 
 
+def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Dataset:
+    """A result on the radar's own grid, with its dimensions in the order that they have in ``ds``."""
+    return rain.transpose("member", *ds[radar.depth.name].dims, ..., missing_dims="ignore").assign_coords(rain.coords)
+
+
 def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inputs:
     radar = read_radar(ds, options["variable"], options["label"], options["period"])
     grid = Grid.of(radar.space, str(radar.depth.name))
@@ -69,7 +75,7 @@ def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inpu
     threshold = depth_argument("threshold", options["threshold"], intervals)
     readings = readings.where(is_wet(readings, threshold) | readings.isnull(), 0)
     depth = grid.arranged(summed(radar, intervals, "the radar"), radar.intervals.dim)
-    return Inputs(grid, intervals, depth, seen, places, readings)
+    return Inputs(radar, grid, intervals, depth, seen, places, readings)
 
 
 def on_grid(grid: Grid, space: Space, what: str, fate: str) -> Places:

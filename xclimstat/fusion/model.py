@@ -112,7 +112,7 @@ def prior_table(
     They are scaled to the network at ``points``, the ``pixel`` size and, on the root scale, the radar's mean ``rain``.
     """
     length = max(np.hypot(*np.ptp(points, axis=0)) / len(points) ** 0.25 / 2, 10.0)
-    scale = {"log": 1.4, "root": np.sqrt(rain + 0.3), "root-log": 1.0}[model.link]
+    scale = np.sqrt(rain + 0.3) if model.link == "root" else 1.0
     drift = 2.0 if model.kernel == "learnt" else 0.0
     priors = {
         "occurrence_intercept": (2.0, 1.5),

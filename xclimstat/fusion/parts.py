@@ -169,7 +169,7 @@ def transport(part: Part, old: State, new: State, held: int, stir: float) -> flo
 
 @kernel
 def draw_latents(part: Part, state: State) -> None:
-    """Each latent value in turn, with whether its amount is faulty: proposed from the neighbours and a sound reading."""
+    """Each latent value in turn, and whether its amount is faulty, proposed from its neighbours and its reading."""
     _, _, sd, rung, shape = values(part.prior, state.scores)
     weights, places, data, sites = part.weights[rung], part.places, part.data, state.sites
     may_fail, constant = part.link != PROBIT and part.faults > 0, gamma_constant(shape)
