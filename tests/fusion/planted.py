@@ -23,7 +23,7 @@ PRIORS = {
 }
 KERNEL_PRIORS = {
     "pixel": {},
-    "learnt": {"width": (1.0, 0.5), "shift_east": (0.0, 1.5), "shift_north": (0.5, 1.0)},
+    "learnt": {"width": (1.0, 0.5), "shift_east": (0.0, 1.5), "shift_north": (0.5, 1.0), "radar_factor": (1.2, 0.5)},
     "fixed": {"weight_sd": (1.0, 0.5)},
 }
 QUICK = {"chains": 2, "draws": 30, "warmup": 100, "thin": 3, "seed": 1}
@@ -103,7 +103,7 @@ class World:
         rain = map_coordinates(
             convolve(self.image, weights / weights.sum(), mode="nearest"), aloft.T, order=1, mode="nearest"
         )
-        return rain, rain
+        return (true["radar_factor"] * rain,) * 2
 
     def draw(self, rng):
         """The parameters with the fields at the first gauge, the readings, and the rain at the pixels."""

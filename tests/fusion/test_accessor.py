@@ -152,7 +152,7 @@ def test_figures(hours, gauges, fit, rain, scores):
     assert len(figure.axes[0].collections[1].get_offsets()) == 20
     assert "16:00" in rain.isel(time=3).fusion.plot().get_suptitle()
     assert hours.fusion.predict(fit, 3, gauges).fusion.plot().axes[0].get_title() == "Radar"
-    assert len(fit.fusion.plot().axes) == 2 * 12
+    assert len(fit.fusion.plot().axes) == 2 * 13
     assert len(scores.fusion.plot().axes) == 4
     for ds, time, message in (
         (hours, None, "nothing merged"),

@@ -38,13 +38,24 @@ def test_a_planted_bias_and_displacement_are_recovered():
     truth, xy = planted.showers(60, rng), rng.integers(6, 54, (70, 2))
     radar = planted.as_radar(np.roll(truth, (2, -3), axis=(0, 1))[None] / 2)  # lands 3 km east and 2 km south
     gauges = planted.as_gauges(radar, truth[xy[:, 1], xy[:, 0]][None] * rng.gamma(50, 1 / 50, 70), xy * 1.0)
-    fit = radar.fusion.fit(gauges, link="log", offset="0.01 mm", chains=2, draws=100, thin=4, seed=0)
+    fit = radar.fusion.fit(gauges, offset="0.01 mm", chains=2, draws=100, thin=4, seed=0)
     found = fit.median(["chain", "draw"]).isel(time=0)
     np.testing.assert_allclose([found.shift_east, found.shift_north], [3, -2], atol=0.2)
-    np.testing.assert_allclose([np.exp(found.amount_intercept), found.amount_slope], [2, 1], rtol=0.1)
-    rain = radar.fusion.merge(gauges, members=20, chains=2, draws=50, thin=4, seed=0).precip.mean("member")[0]
-    assert rain.sum() == pytest.approx(truth.sum(), rel=0.05)
+    assert fit.radar_factor.quantile(0.01) < 2 < fit.radar_factor.quantile(0.99)
+    rain = radar.fusion.predict(fit, 20, seed=0).precip.mean("member")[0]
+    inner = np.pad(np.ones((52, 52), bool), 4)  # what drifts in from beyond the edge was never seen
+    for where in (inner, inner & (truth > 12)):
+        assert rain.values[where].sum() == pytest.approx(truth[where].sum(), rel=0.05)
     assert np.corrcoef(rain.values[4:-4, 4:-4].ravel(), truth[4:-4, 4:-4].ravel())[0, 1] > 0.98
+
+
+def test_the_papers_model_recovers_a_planted_bias():
+    rng = np.random.default_rng(2)
+    truth, xy = planted.showers(60, rng) + 0.5, rng.integers(0, 60, (70, 2))
+    radar = planted.as_radar((truth[None] / 2) ** (1 / 0.8))
+    gauges = planted.as_gauges(radar, truth[xy[:, 1], xy[:, 0]][None] * rng.gamma(50, 1 / 50, 70), xy * 1.0)
+    found = radar.fusion.fit(gauges, "pixel", offset="0.001 mm", **planted.QUICK).median()
+    np.testing.assert_allclose([np.exp(found.amount_intercept), found.amount_slope], [2, 0.8], rtol=0.1)
 
 
 def test_a_prior_of_no_spread_fixes_a_parameter(radar, gauges):

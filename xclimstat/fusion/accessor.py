@@ -119,7 +119,8 @@ class FusionAccessor(Accessor):
             ``"weighted"`` takes R as a weighted mean of the pixels around. ``"pixel"`` is the paper's Model 1, which
             takes the pixel that holds the gauge.
         kernel
-            For the weighted model. ``"learnt"``, the default, samples the kernel's width and the drift of the rain.
+            For the weighted model. ``"learnt"``, the default, samples the kernel's width, the drift of the rain and a
+            factor on the radar.
             ``"fixed"`` is the paper's Model 2: a fixed kernel times stochastic weights (7, 8), for the amounts only.
         link
             ``"log"`` as in the paper's models, ``"root"``, or the learnt kernel's default, ``"root-log"``, which is a

@@ -136,7 +136,8 @@ class Simulator:
                 return plain, np.nan_to_num(self._weighting.means(image, field, pixels)) + offset
             if self._model.kernel == "pixel":
                 return plain, plain
-            rain = read_displaced(under(one["width"]), pixels, to_pixels, one["shift_east"], one["shift_north"], offset)
+            east, north, factor = one["shift_east"], one["shift_north"], one["radar_factor"]
+            rain = read_displaced(under(one["width"]), pixels, to_pixels, east, north, factor, offset)
             return rain, rain
 
         return read

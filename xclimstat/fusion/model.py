@@ -32,12 +32,17 @@ PARAMETERS = {
     "width": Parameter("e-folding distance of the kernel", "km"),
     "shift_east": Parameter("eastward drift of the rain from where the radar sees it", "km", False),
     "shift_north": Parameter("northward drift of the rain from where the radar sees it", "km", False),
+    "radar_factor": Parameter("factor on the radar, inside the link"),
     "weight_sd": Parameter("standard deviation of the field in the stochastic weights"),
 }
 STATUS = ("merged", "no_wet_gauge", "radar_only", "dry", "no_radar")
 MERGED, NO_WET_GAUGE, RADAR_ONLY, DRY, NO_RADAR = range(5)
 LINKS = {"log": 1, "root": 2, "root-log": 3}  # as `likelihood` numbers them
-_OWN_PARAMETERS = {"pixel": (), "learnt": ("width", "shift_east", "shift_north"), "fixed": ("weight_sd",)}
+_OWN_PARAMETERS = {
+    "pixel": (),
+    "learnt": ("width", "shift_east", "shift_north", "radar_factor"),
+    "fixed": ("weight_sd",),
+}
 
 
 @dataclass(frozen=True)
@@ -113,20 +118,21 @@ def prior_table(
     """
     length = max(np.hypot(*np.ptp(points, axis=0)) / len(points) ** 0.25 / 2, 10.0)
     scale = np.sqrt(rain + 0.3) if model.link == "root" else 1.0
-    drift = 2.0 if model.kernel == "learnt" else 0.0
+    learns = model.kernel == "learnt"
     priors = {
         "occurrence_intercept": (2.0, 1.5),
         "occurrence_slope": (1.3, 0.6),
         "occurrence_sd": (1.0, 0.6),
         "occurrence_range": (length, 0.8),
-        "amount_intercept": (0.0, 0.5 * scale),
+        "amount_intercept": (0.0, (0.25 if learns else 0.5) * scale),
         "amount_slope": (0.9, 0.3),
         "amount_sd": (0.25 * scale, 0.7),
         "amount_range": (length, 0.8),
         "gamma_shape": (15.0, 1.0),
         "width": (max(1.0, pixel / 2), 0.7),
-        "shift_east": (0.0, drift),
-        "shift_north": (0.0, drift),
+        "shift_east": (0.0, 2.0 * learns),
+        "shift_north": (0.0, 2.0 * learns),
+        "radar_factor": (1.0, 0.6 * learns),
         "weight_sd": (0.7, 0.5),
         **given,
     }

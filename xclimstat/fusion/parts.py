@@ -109,15 +109,30 @@ def new_state(part: Part, rain: np.ndarray) -> State:
 
 
 @kernel
-def set_radar(part: Part, old: State, new: State, rain: np.ndarray) -> None:
-    """Give ``new`` this rain(gauge), offset included, and an intercept that keeps the mean level of ``old``."""
-    change = 0.0
+def _moments(radar: np.ndarray) -> tuple[float, float]:
+    """The mean, and a spread that is never zero."""
+    mean, square = 0.0, 0.0
+    for value in radar:
+        mean, square = mean + value / len(radar), square + value * value / len(radar)
+    return mean, math.sqrt(square - mean * mean + 0.05)
+
+
+@kernel
+def set_radar(part: Part, old: State, new: State, rain: np.ndarray) -> float:
+    """Give ``new`` this rain(gauge), offset included, with a regression that keeps the mean and spread of the old one.
+
+    The result is the logarithm of that change's Jacobian.
+    """
     for i, gauge in enumerate(part.gauges):
-        radar = linked(rain[gauge], part.link)
-        change += (radar - old.sites[RADAR, i]) / len(part.gauges)
-        new.sites[RADAR, i] = radar
-    if part.prior[INTERCEPT, 1] > 0:
-        new.scores[INTERCEPT] -= values(part.prior, old.scores)[1] * change / part.prior[INTERCEPT, 1]
+        new.sites[RADAR, i] = linked(rain[gauge], part.link)
+    (old_mean, old_spread), (mean, spread) = _moments(old.sites[RADAR]), _moments(new.sites[RADAR])
+    prior, slope, stretch = part.prior, values(part.prior, old.scores)[1], 1.0
+    if prior[SLOPE, 1] > 0:
+        stretch = old_spread / spread
+        new.scores[SLOPE] += slope * (stretch - 1) / prior[SLOPE, 1]
+    if prior[INTERCEPT, 1] > 0:
+        new.scores[INTERCEPT] += slope * (old_mean - stretch * mean) / prior[INTERCEPT, 1]
+    return math.log(stretch)
 
 
 @kernel

@@ -14,8 +14,9 @@ from .parts import ANOMALY, INTERCEPT, RANGE, SD, SHAPE, SLOPE, Part, State, cop
 from .smoothing import read_displaced
 from .weight_moves import Pairs, draw_knots, weighted_rain
 
-_AMOUNT, _WIDTH, _EAST, _NORTH, _WEIGHT_SD = 4, 9, 10, 11, 12
+_AMOUNT, _WIDTH, _EAST, _NORTH, _FACTOR, _WEIGHT_SD = 4, 9, 10, 11, 12, 13
 _COARSE = 0.65  # the number of gauges to this power carry a field's large scales
+_LEAPS = (0b0001, 0b0110, 0b1000, 0b0110, 0)  # of the width, the drift, the factor, the drift, and a plain step
 
 
 class _Walker(NamedTuple):
@@ -123,22 +124,26 @@ def _sweep(part: Part, walker: _Walker, iteration: int, tuning: int) -> None:
 
 
 @kernel
-def _displacement(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
-    return prior[_EAST, 0] + prior[_EAST, 1] * scores[1], prior[_NORTH, 0] + prior[_NORTH, 1] * scores[2]
+def _reading(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float, float]:
+    """The drift east and north, and the radar's factor."""
+    return (
+        prior[_EAST, 0] + prior[_EAST, 1] * scores[1],
+        prior[_NORTH, 0] + prior[_NORTH, 1] * scores[2],
+        math.exp(prior[_FACTOR, 0] + prior[_FACTOR, 1] * scores[3]),
+    )
 
 
 @kernel
 def _rain_under(radar: _Radar, scores: np.ndarray) -> np.ndarray:
-    """The radar at the gauges, for these scores of the width and the displacement."""
-    east, north = _displacement(radar.prior, scores)
+    """The radar at the gauges, for these scores of the width, the drift and the factor."""
+    east, north, factor = _reading(radar.prior, scores)
     image = radar.stack[rung_of(scores[0], len(radar.stack), WIDTH_STEP)]
-    return read_displaced(image, radar.pixels, radar.to_pixels, east, north, radar.offset)
+    return read_displaced(image, radar.pixels, radar.to_pixels, east, north, factor, radar.offset)
 
 
 @kernel
 def _try_radar(part: Part, walker: _Walker, rain: np.ndarray, held: int) -> float:
-    set_radar(part, walker.state, walker.trial, rain)
-    return transport(part, walker.state, walker.trial, held, 0.0)
+    return set_radar(part, walker.state, walker.trial, rain) + transport(part, walker.state, walker.trial, held, 0.0)
 
 
 @kernel
@@ -146,12 +151,15 @@ def _step_kernel(
     radar: _Radar, scores: np.ndarray, steps: np.ndarray, both: tuple[Part, Part], walkers: tuple[_Walker, _Walker],
     leap: int, tuning: int,
 ) -> None:  # fmt: skip
-    """A step in the width and displacement, or a leap to the prior's width (1) or displacement (2), for other modes."""
+    """A step in the width, drift and factor, or a leap to a draw from the prior, which finds other modes.
+
+    The bits of ``leap`` say which of them leap.
+    """
     proposal, noise = propose(scores, steps)
     ratio = 0.0
-    for j in range(3):
+    for j in range(4):
         if leap:
-            proposal[j] = noise[j] if (j == 0) == (leap == 1) else scores[j]
+            proposal[j] = noise[j] if leap >> j & 1 else scores[j]
         else:
             ratio += (scores[j] ** 2 - proposal[j] ** 2) / 2
     rain = _rain_under(radar, proposal)
@@ -160,7 +168,7 @@ def _step_kernel(
     accepted = accept(ratio)
     for j in range(2):
         _adopt(walkers[j], accepted)
-    for j in range(3 * accepted):
+    for j in range(4 * accepted):
         scores[j] = proposal[j]
     if tuning >= 0 and not leap:
         tune_proposal(steps, noise, ratio, tuning, 0.27)
@@ -183,8 +191,8 @@ def _run_chain(
 ) -> None:  # fmt: skip
     prior, gauges, amount = radar.prior, len(radar.pixels), both[1]
     learns, is_weighted = len(radar.stack) > 1, len(knot_index) > 0
-    scores, steps = np.zeros(3), new_proposal(np.full(3, 0.3))
-    for j in range(3):
+    scores, steps = np.zeros(4), new_proposal(np.full(4, 0.3))
+    for j in range(4):
         scores[j] = 0.7 * np.random.standard_normal()
     knots, weight_score, weight_sd = np.zeros(len(knot_index)), 0.0, math.exp(prior[_WEIGHT_SD, 0])
     rain = _rain_under(radar, scores)
@@ -197,7 +205,7 @@ def _run_chain(
         for j in range(2):
             _sweep(both[j], walkers[j], iteration, tuning)
         if learns:
-            for leap in (0, iteration % 3):
+            for leap in (0, _LEAPS[iteration % len(_LEAPS)]):
                 _step_kernel(radar, scores, steps, both, walkers, leap, tuning)
         if is_weighted and left == 0:  # Q has a hundred knots for each gauge, so it moves once a draw
             draw_knots(amount, walkers[1].state, pairs, knot_index, knot_prior, knots, weight_sd, gauges, radar.offset)
@@ -215,7 +223,7 @@ def _run_chain(
                 _record(both[j], walkers[j].state, row[j * _AMOUNT :], fields[draw, j])
             widths = ladder(prior[_WIDTH, 0], prior[_WIDTH, 1], WIDTH_RUNGS, WIDTH_STEP)
             row[_WIDTH], row[_WEIGHT_SD] = widths[rung_of(scores[0], WIDTH_RUNGS, WIDTH_STEP)], weight_sd
-            row[_EAST], row[_NORTH] = _displacement(prior, scores)
+            row[_EAST], row[_NORTH], row[_FACTOR] = _reading(prior, scores)
             for j in range(len(kept)):
                 for knot in range(len(knots) if kept[j] == draw else 0):
                     weight_fields[j, knot] = knots[knot]

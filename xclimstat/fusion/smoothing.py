@@ -44,9 +44,15 @@ def smoothed(image: np.ndarray, steps: np.ndarray, widths: np.ndarray) -> np.nda
 
 @kernel
 def read_displaced(
-    image: np.ndarray, pixels: np.ndarray, to_pixels: np.ndarray, east: float, north: float, offset: float
+    image: np.ndarray,
+    pixels: np.ndarray,
+    to_pixels: np.ndarray,
+    east: float,
+    north: float,
+    factor: float,
+    offset: float,
 ) -> np.ndarray:
-    """What lands on ``pixels`` (point, row and column) if the image drifts by these km, bilinearly, plus ``offset``."""
+    """What lands on ``pixels`` (point, row and column) if the image drifts by these km, scaled and offset."""
     down, across = east * to_pixels[0, 0] + north * to_pixels[1, 0], east * to_pixels[0, 1] + north * to_pixels[1, 1]
     rain, last_row, last_column = np.empty(len(pixels)), image.shape[0] - 1, image.shape[1] - 1
     for i in range(len(pixels)):
@@ -54,5 +60,5 @@ def read_displaced(
         r, c = min(int(row), last_row - 1), min(int(column), last_column - 1)
         a, b = row - r, column - c
         first, second = (1 - b) * image[r, c] + b * image[r, c + 1], (1 - b) * image[r + 1, c] + b * image[r + 1, c + 1]
-        rain[i] = (1 - a) * first + a * second + offset
+        rain[i] = factor * ((1 - a) * first + a * second) + offset
     return rain
