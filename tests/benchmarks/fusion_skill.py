@@ -120,9 +120,8 @@ def convergence():
     for seed in range(3):
         fit = radar.fusion.fit(gauges, seed=seed)
         worst = fit.rhat.max("parameter")
-        print(
-            f"Berlin, seed {seed}: R-hat under 1.05 in {int((worst < 1.05).sum())} of {worst.size} wet hours, at most {worst.max():.3f}"
-        )
+        good = int((worst < 1.05).sum())
+        print(f"Berlin, seed {seed}: R-hat under 1.05 in {good} of {worst.size} wet hours, at most {worst.max():.3f}")
 
 
 def catchments():

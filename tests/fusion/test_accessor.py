@@ -169,6 +169,7 @@ def test_figures(hours, gauges, fit, rain, scores):
         ({"model": "M2"}, "`model` must be one of"),
         ({"model": "pixel", "kernel": "fixed"}, "has no kernel"),
         ({"knot_spacing": 16}, "kernel='fixed'"),
+        ({"kernel": "fixed", "reach": "500 km"}, "spans 500 pixels"),
         ({"offset": "0 mm"}, "`offset` must be above zero"),
         ({"offset": 0.1}, "needs a depth"),
         ({"priors": {"range": (1, 1)}}, "'amount_range'"),

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::xclimstat.ConvergenceWarning")
 @pytest.mark.parametrize(("kernel", "trials"), [("learnt", 200), ("pixel", 150), ("fixed", 150)])
 def test_simulation_based_calibration(kernel, trials):
     rng = np.random.default_rng(1)
-    xy = rng.uniform(1, 15, (14, 2))
+    xy = rng.uniform(1, 15, (13, 2))
     xy[1] = xy[2]
     radar, gauges, true, _ = planted.World(kernel, planted.showers(17, rng), xy).hours(trials, rng)
     fit = radar.fusion.fit(gauges, chains=1, draws=39, warmup=150, thin=12, seed=0, **planted.options(kernel))
@@ -83,7 +83,15 @@ def test_links_invert_and_the_density_is_the_gamma(mean, link, shape):
     assert density == pytest.approx(stats.gamma.logpdf(reading, shape, scale=mean / shape) + np.log(reading), abs=1e-5)
 
 
-@pytest.mark.parametrize(("size", "count", "divergence"), [(16, 15, 1e-9), (300, 15, 0.5)])
+@given(st.floats(-11, 30), st.floats(0, 0.3))
+def test_the_chance_of_a_wet_or_dry_gauge_is_the_probit(side, faults):
+    table = likelihood.chance_table(faults)
+    assert likelihood.log_chance(side, True, table) == pytest.approx(stats.norm.logcdf(side), abs=1e-4)
+    dry = np.log(faults + (1 - faults) * stats.norm.cdf(side))
+    assert likelihood.log_chance(-side, False, table) == pytest.approx(dry, abs=3e-3)
+
+
+@pytest.mark.parametrize(("size", "count", "divergence"), [(13, 12, 1e-9), (300, 12, 0.6)])
 def test_nearest_neighbours_are_close_to_the_dense_field(size, count, divergence):
     points = np.random.default_rng(0).uniform(0, 200, (size, 2))
     points = points[neighbours.coarse_to_fine(points, np.ones(size, bool))]
@@ -102,6 +110,36 @@ def test_kriging_from_many_gauges_is_close_to_the_dense_solve():
     exact = np.linalg.solve(covariance, cross.T).T
     error = cross @ members.kriging_solver(points)(90.0)(values) - exact @ values
     assert np.mean(error**2) < 0.005 * np.mean(1 - (exact * cross).sum(axis=1))
+
+
+def test_a_few_points_among_many_gauges_get_the_dense_kriging_law():
+    rng = np.random.default_rng(0)
+    xy, targets = rng.uniform(0, 199, (1250, 2)), rng.uniform(0, 199, (30, 2))
+    covariance = np.exp(-cdist(xy, xy) / 30) + neighbours.NUGGET * np.eye(len(xy))
+    field, cross = np.linalg.cholesky(covariance) @ rng.standard_normal(len(xy)), np.exp(-cdist(targets, xy) / 30)
+    radar = planted.as_radar(np.full((1, 200, 200), 0.95))
+    fixed = {
+        "occurrence_intercept": (30, 0),
+        "amount_intercept": (0, 0),
+        "amount_sd": (1, 0),
+        "amount_range": ("30 km", 0),
+    }
+    fit = radar.fusion.fit(
+        planted.as_gauges(radar, np.ones((1, len(xy))), xy),
+        "pixel",
+        priors=fixed,
+        chains=1,
+        draws=1,
+        warmup=0,
+        thin=1,
+        seed=0,
+    )
+    fit.amount_field[:], fit.occurrence_field[:] = field, 0
+    rain = radar.fusion.predict(fit, 80, planted.as_gauges(radar, np.ones((1, 30)), targets), gauge_noise=False, seed=0)
+    exact = np.linalg.solve(covariance, cross.T).T
+    scores = (np.log(rain.precip.values[:, 0]) - exact @ field) / np.sqrt(1 - (exact * cross).sum(axis=1))
+    assert np.sqrt(np.mean(scores.mean(axis=0) ** 2)) < 0.2
+    assert scores.std() == pytest.approx(1, abs=0.08)
 
 
 @pytest.mark.parametrize("spacing", [1, 4])

@@ -90,7 +90,7 @@ class FusionAccessor(Accessor):
         reach: Any = None,
         knot_spacing: int | None = None,
         priors: Mapping[str, tuple[Any, Any]] | None = None,
-        neighbours: int = 15,
+        neighbours: int = 12,
         threshold: Any = "0 mm",
         freq: Any = None,
         chains: int = 4,

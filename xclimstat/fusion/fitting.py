@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..core import arguments
 from ..core.blocks import is_lazy
+from ..core.errors import InputError
 from ..core.fits import Chains, with_diagnostics
 from .inputs import Inputs
 from .memory import require_memory
@@ -15,11 +16,17 @@ from .model import PARAMETERS, STATUS, read_model, read_priors
 from .steps import Fitter
 
 _STEPS_IN_CHUNK = 6  # a step takes about a second
+_MOST_REACH = 60  # pixels
 _FIELDS = {"occurrence_field": "spatial effect on the probit of rain", "amount_field": "spatial effect on the amount"}
 
 
 def make_fitter(inputs: Inputs, options: Mapping[str, Any]) -> Fitter:
     model = read_model(inputs.intervals, options)
+    if model.kernel == "fixed" and (pixels := model.reach / np.hypot(*inputs.grid.steps.T).min()) > _MOST_REACH:
+        raise InputError(
+            f"`reach` spans {pixels:.0f} pixels, and stochastic weights allow {_MOST_REACH}. Shorten it, or coarsen "
+            "the radar."
+        )
     return Fitter(
         model,
         read_priors(options["priors"], model),

@@ -11,6 +11,7 @@ PROBIT, LOG, ROOT, ROOT_LOG = range(4)
 _BEND = 0.03  # mm; below about this the root bends away, so that every latent value is a positive amount
 _KNEE = 1.2  # the root of the mm at which ROOT_LOG turns from a root to a logarithm
 _STRETCH = math.hypot(_KNEE, 1)  # gives it the root's slope at 1 mm
+_TABLE_END, _TABLE_DENSITY = 12, 40  # in probits, and entries for each
 
 
 @kernel
@@ -46,13 +47,26 @@ def gamma_constant(shape: float) -> float:
 
 
 @kernel
-def log_chance(latent: float, reading: float, faults: float) -> float:
-    """Of a gauge being wet or dry, as it was. With chance ``faults`` it is blocked, and dry whatever falls."""
-    side = latent if reading > 0 else -latent
-    if side > 7:
-        return 0.0
-    chance = 0.5 * math.erfc(-side / math.sqrt(2))
-    return math.log(chance + 1e-300 if reading > 0 else faults + (1 - faults) * chance + 1e-300)
+def _exact_log_chance(side: float, faults: float) -> float:
+    return math.log(faults + (1 - faults) * 0.5 * math.erfc(-side / math.sqrt(2)) + 1e-300)
+
+
+@kernel
+def chance_table(faults: float) -> np.ndarray:
+    """Saves `log_chance` two special functions. With chance ``faults`` a gauge is blocked, and reads zero."""
+    table = np.empty((2, 2 * _TABLE_END * _TABLE_DENSITY + 2))
+    for i in range(table.shape[1]):
+        for wet in range(2):
+            table[wet, i] = _exact_log_chance(i / _TABLE_DENSITY - _TABLE_END, 0.0 if wet else faults)
+    return table
+
+
+@kernel
+def log_chance(latent: float, wet: bool, table: np.ndarray) -> float:
+    """Of a gauge being wet or dry, up to a constant, by interpolation. The tails go on as straight lines."""
+    place = (min(latent if wet else -latent, _TABLE_END) + _TABLE_END) * _TABLE_DENSITY
+    i, row = int(place) if place > 0 else 0, int(wet)
+    return table[row, i] + (place - i) * (table[row, i + 1] - table[row, i])
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 from scipy.spatial import KDTree
 
 from ..core.errors import InputError
@@ -16,13 +16,14 @@ from . import neighbours
 from .grid import Places
 from .likelihood import PROBIT, linked, mean_amount
 from .model import DRY, LINKS, NO_RADAR, Model
-from .smoothing import filled, read_displaced, smoothed
+from .smoothing import filled, read_displaced, smoothed, torus_distances
 from .steps import holding, tidied
 from .weighting import Weighting
 
 _MOST_DENSE = 400  # gauges; the kriging weights of more come from their nearest neighbours
 _KRIGING_NEIGHBOURS = 30
 _PATCH = 3.0  # km, or two pixels if that is more: the range of the probit's own noise on a map
+_LEAST_TILE = 384  # pixels on a side
 
 
 def kriging_solver(points: np.ndarray) -> Callable[[float], Callable[[np.ndarray], np.ndarray]]:
@@ -79,7 +80,7 @@ class Simulator:
 
     def simulate(
         self, members: np.ndarray, radar: np.ndarray, status: np.ndarray, ends: np.ndarray, parameters: np.ndarray,
-        fields: np.ndarray, weight_fields: np.ndarray, progress: bool = False,
+        fields: np.ndarray, weight_fields: np.ndarray, *, progress: bool = False,
     ) -> np.ndarray:  # fmt: skip
         """Rain on (member, time, *shape). The last three have the pooled draws on their second axis."""
         rain = np.full((len(members), len(radar), int(np.prod(self._shape))), np.nan, np.float32)
@@ -94,34 +95,48 @@ class Simulator:
             elif status[step] != NO_RADAR and seen.any():
                 given = [dict(zip(self._model.parameters, row)) for row in parameters[step, draws]]
                 streams = [generator(self._seed, "fusion.predict", ends[step], member) for member in members]
-                drawn = self._step(image, given, fields[step, draws], weight_fields[step, draws, 0], streams)
+                drawn = self._step(
+                    image, given, fields[step, draws], weight_fields[step, draws, 0], streams, ends[step]
+                )
                 for row, values in zip(rain[:, step], drawn):
                     row[self._places.which] = np.where(seen, values, np.nan)
         return rain.reshape(*rain.shape[:2], *self._shape)
 
     def _step(
         self, image: np.ndarray, given: list[dict[str, float]], fields: np.ndarray, weight_fields: np.ndarray,
-        streams: list[np.random.Generator],
+        streams: list[np.random.Generator], end: int,
     ) -> np.ndarray:  # fmt: skip
         link, size = LINKS[self._model.link], len(self._places.which)
         occurrence, amount = (
             self._conditional(fields[:, j, self._gauge_order], given, part, streams)
             for j, part in enumerate(("occurrence", "amount"))
         )
-        patch = max(_PATCH, 2 * np.hypot(*self._steps.T).max())
-        read = self._reader(image)
+        read, patches = self._reader(image), None if self._noise else self._patches(image.shape, end)
         for i in np.argsort([one.get("width", 0) for one in given]):
             one, rng = given[i], streams[i]
             wetting, falling = read(one, weight_fields[i], rng)
             probit = one["occurrence_intercept"] + one["occurrence_slope"] * linked(wetting, PROBIT) + occurrence[i]
             rain = mean_amount(one["amount_intercept"] + one["amount_slope"] * linked(falling, link) + amount[i], link)
-            if self._noise:
+            if patches is None:
                 shape = one["gamma_shape"]
                 rain, threshold = rain * rng.gamma(shape, 1 / shape, size), rng.standard_normal(size)
             else:
-                threshold = self._sites.field(patch).draw(rng)[0]
+                threshold = patches(rng)
             amount[i] = np.where(probit > threshold, np.minimum(rain, self._ceiling), 0)
         return amount
+
+    def _patches(self, shape: tuple[int, ...], end: int) -> Callable[[np.random.Generator], np.ndarray]:
+        """The function that gives a member the probit's standard normal noise, in patches and not pixel by pixel.
+
+        Its range is so short that one field serves a step, which each member reads from a random start.
+        """
+        size = [fft.next_fast_len(max(side + 20, _LEAST_TILE), real=True) for side in shape]
+        length = max(_PATCH, 2 * np.hypot(*self._steps.T).max())
+        spectrum = fft.rfft2(np.exp(-torus_distances(self._steps, size) / length)).real.clip(0)
+        white = generator(self._seed, "fusion.patches", end).standard_normal(size)
+        tile = np.tile(fft.irfft2(fft.rfft2(white) * np.sqrt(spectrum), size).astype(np.float32).ravel(), 2)
+        flat = np.ravel_multi_index(holding(self._places.pixels), size)
+        return lambda rng: tile[rng.integers(white.size) :][flat]
 
     def _reader(self, image: np.ndarray) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
         """The function that gives a member the radar, with its offset, for occurrence and for amount."""

@@ -13,7 +13,7 @@ from ..stats.compiling import kernel
 from ..stats.metropolis import accept
 from . import neighbours
 from .ladders import RANGE_RUNGS, RANGE_STEP, ladder, rung_of
-from .likelihood import PROBIT, gamma_constant, linked, log_chance, log_density, sharpness
+from .likelihood import PROBIT, chance_table, gamma_constant, linked, log_chance, log_density, sharpness
 
 INTERCEPT, SLOPE, SD, RANGE, SHAPE = range(5)
 RADAR, LATENT, ANOMALY, WHITE, FIT, FAULTY = range(6)
@@ -32,6 +32,7 @@ class Part(NamedTuple):
     weights: np.ndarray  # (rung, gauge, neighbour)
     starts: np.ndarray
     places: np.ndarray
+    chances: np.ndarray
 
 
 class State(NamedTuple):
@@ -58,16 +59,16 @@ def new_part(link: int, faults: float, prior: np.ndarray, readings: np.ndarray, 
     lengths = ladder(prior[RANGE, 0], prior[RANGE, 1], RANGE_RUNGS, RANGE_STEP)
     starts, places = neighbours.appearances(index)
     weights = neighbours.whitening(own, index, lengths, neighbours.NUGGET)
-    return Part(link, faults, prior, gauges, data, index, weights, starts, places)
+    return Part(link, faults, prior, gauges, data, index, weights, starts, places, chance_table(faults))
 
 
 @kernel
 def copy_state(source: State, target: State) -> None:
     for j in range(5):
         target.scores[j] = source.scores[j]
-    for j in range(6):
-        for i in range(source.sites.shape[1]):
-            target.sites[j, i] = source.sites[j, i]
+    given, taken = source.sites.ravel(), target.sites.ravel()
+    for i in range(len(given)):
+        taken[i] = given[i]
 
 
 @kernel
@@ -83,10 +84,8 @@ def values(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float, float, 
 
 
 @kernel
-def _fit(latent: float, reading: float, faulty: bool, link: int, faults: float, shape: float, constant: float) -> float:
-    """The log likelihood of a reading. A faulty amount has the right mean, but is exponential."""
-    if link == PROBIT:
-        return log_chance(latent, reading, faults)
+def _amount_fit(latent: float, reading: float, faulty: bool, link: int, shape: float, constant: float) -> float:
+    """A faulty amount has the right mean, but is exponential."""
     return log_density(latent, reading, link, 1.0 if faulty else shape, 0.0 if faulty else constant)
 
 
@@ -100,9 +99,10 @@ def new_state(part: Part, rain: np.ndarray) -> State:
     for i, gauge in enumerate(part.gauges):
         sites[RADAR, i], sites[LATENT, i] = linked(rain[gauge], part.link), data[i, _GUESS]
         sites[ANOMALY, i] = data[i, _GUESS] - intercept - slope * sites[RADAR, i]
-        sites[FIT, i] = _fit(
-            data[i, _GUESS], data[i, _READING], False, part.link, part.faults, shape, gamma_constant(shape)
-        )
+        if part.link == PROBIT:
+            sites[FIT, i] = log_chance(data[i, _GUESS], data[i, _READING] > 0, part.chances)
+        else:
+            sites[FIT, i] = log_density(data[i, _GUESS], data[i, _READING], part.link, shape, gamma_constant(shape))
     for i, white in enumerate(neighbours.whitened(part.nearby, part.weights[rung], sites[ANOMALY])):
         sites[WHITE, i] = white / sd
     return State(scores, sites)
@@ -147,38 +147,41 @@ def transport(part: Part, old: State, new: State, held: int, stir: float) -> flo
     _, _, old_sd, old_rung, old_shape = values(part.prior, old.scores)
     weights, index, data, before, after = part.weights, part.nearby, part.data, old.sites, new.sites
     ratio, volume, keep, constant = 0.0, 1.0, math.sqrt(1 - stir * stir), gamma_constant(shape)
+    chances, inverse_sd, old_inverse_sd = part.chances, 1 / sd, 1 / old_sd
     for j in range(5):
         ratio += (old.scores[j] ** 2 - new.scores[j] ** 2) / 2
     for i in range(len(index)):
         pull = after[ANOMALY, i] = 0.0
         for k in range(1, index.shape[1]):
             pull += weights[rung, i, k] * after[ANOMALY, index[i, k]]
-        trend, latent = intercept + slope * after[RADAR, i], before[LATENT, i]
-        mean, tight, old_tight = (
-            trend - pull / weights[rung, i, 0],
-            weights[rung, i, 0] / sd,
-            weights[old_rung, i, 0] / old_sd,
-        )
-        volume *= tight / old_tight
-        faulty = before[FAULTY, i] > 0
-        if i >= held:
-            told, old_told = (0.0, 0.0) if faulty else (shape * data[i, _SHARPNESS], old_shape * data[i, _SHARPNESS])
-            width, old_width = 1 / math.sqrt(tight**2 + told), 1 / math.sqrt(old_tight**2 + old_told)
-            score = (before[WHITE, i] * old_tight + old_told * (latent - data[i, _GUESS])) * old_width
-            if stir > 0:
-                stirred = keep * score + stir * np.random.standard_normal()
-                ratio += (stirred**2 - score**2) / 2
-                score = stirred
-            latent = ((mean * tight**2 + told * data[i, _GUESS]) * width + score) * width
-            volume *= width / old_width
-        after[LATENT, i], after[ANOMALY, i], after[WHITE, i] = latent, latent - trend, (latent - mean) * tight
-        if i >= held or shape != old_shape:
-            after[FIT, i] = _fit(latent, data[i, _READING], faulty, part.link, part.faults, shape, constant)
+        trend, latent, faulty = intercept + slope * after[RADAR, i], before[LATENT, i], before[FAULTY, i] > 0
+        loose = 1 / weights[rung, i, 0]
+        mean, tight = trend - pull * loose, weights[rung, i, 0] * inverse_sd  # of its law given those before
+        old_tight = weights[old_rung, i, 0] * old_inverse_sd
+        if i < held:
+            volume *= tight / old_tight
+        elif faulty or part.link == PROBIT:  # its reading tells little
+            score = before[WHITE, i]
+            stirred = keep * score + stir * np.random.standard_normal() if stir > 0 else score
+            latent, ratio = mean + stirred * loose * sd, ratio + (stirred**2 - score**2) / 2
         else:
-            after[FIT, i] = before[FIT, i]
-        ratio += after[FIT, i] - before[FIT, i] + (before[WHITE, i] ** 2 - after[WHITE, i] ** 2) / 2
+            told, old_told = shape * data[i, _SHARPNESS], old_shape * data[i, _SHARPNESS]
+            width, old_root = 1 / math.sqrt(tight**2 + told), math.sqrt(old_tight**2 + old_told)
+            score = (before[WHITE, i] * old_tight + old_told * (latent - data[i, _GUESS])) / old_root
+            stirred = keep * score + stir * np.random.standard_normal() if stir > 0 else score
+            latent = ((mean * tight**2 + told * data[i, _GUESS]) * width + stirred) * width
+            volume, ratio = volume * (tight * width * old_root / old_tight), ratio + (stirred**2 - score**2) / 2
+        after[LATENT, i], after[ANOMALY, i], after[WHITE, i] = latent, latent - trend, (latent - mean) * tight
+        ratio += (before[WHITE, i] ** 2 - after[WHITE, i] ** 2) / 2
         if i % 16 == 15:  # before the product can overflow
             ratio, volume = ratio + math.log(volume), 1.0
+    for i in range(len(index)):  # apart from the loop above, whose turns must wait for each other
+        latent, reading = after[LATENT, i], data[i, _READING]
+        if part.link == PROBIT:
+            after[FIT, i] = log_chance(latent, reading > 0, chances)
+        else:
+            after[FIT, i] = _amount_fit(latent, reading, before[FAULTY, i] > 0, part.link, shape, constant)
+        ratio += after[FIT, i] - before[FIT, i]
     return ratio + math.log(volume)
 
 
@@ -208,7 +211,10 @@ def draw_latents(part: Part, state: State) -> None:
         if faulty != was_faulty:
             sound = odds + (math.log(precision / both) - centre**2 * precision * told / both) / 2
             ratio = -sound if faulty else sound
-        fit = _fit(data[i, _GUESS] + miss, data[i, _READING], faulty, part.link, part.faults, shape, constant)
+        if part.link == PROBIT:
+            fit = log_chance(data[i, _GUESS] + miss, data[i, _READING] > 0, part.chances)
+        else:
+            fit = _amount_fit(data[i, _GUESS] + miss, data[i, _READING], faulty, part.link, shape, constant)
         ratio += fit - sites[FIT, i] + told * ((not faulty) * miss**2 - (not was_faulty) * old_miss**2) / 2
         if ratio >= 0 or accept(ratio):
             change, sites[FAULTY, i] = miss - old_miss, faulty

@@ -96,13 +96,13 @@ def _comparison(ds: xr.Dataset) -> Any:
     require_variables(ds, ["estimate", "observed"], "ds", "fusion.cross_validate")
     ds = ds.drop_vars("precip", errors="ignore").compute()
     methods = [str(name) for name in ds["model"].values]
-    figure = plot_scores({name: ds.sel(model=name) for name in methods})
+    figure: Any = plot_scores({name: ds.sel(model=name) for name in methods})
     pit, reliability, _ = figure.axes
     for name, stairs, line in zip(methods, list(pit.patches), list(reliability.lines)):
         if name in ("radar", "mean_field_bias"):  # a single value has no spread to judge
             stairs.remove()
             line.remove()
-    pit.set_ylim(0, max(0.2, *(1.1 * stairs.get_data().values.max() for stairs in pit.patches), 0))
+    pit.set_ylim(0, max(0.2, *(1.1 * stairs.get_data().values.max() for stairs in pit.patches)))
     grid = figure.add_gridspec(2, 2)
     for ax, cell in zip(figure.axes, grid):
         ax.set_subplotspec(cell)

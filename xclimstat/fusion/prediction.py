@@ -120,7 +120,7 @@ def simulate(
         ceiling=ceiling,
         seed=seed,
     )
-    inputs = [
+    inputs: list[Any] = [
         radar.data, fit["status"].data, intervals.end, _pooled(fit, model.parameters, dim).data,
         _pooled(fit, _FIELDS, dim).data, weight_fields.data,
     ]  # fmt: skip
@@ -128,7 +128,8 @@ def simulate(
     if any(map(is_lazy, inputs)):
         return _lazily(simulator, target, inputs, readings)
     target.require_memory(intervals)
-    return simulator.simulate(np.arange(target.members), *inputs, progress), simulator.observed(radar.data, readings)
+    rain = simulator.simulate(np.arange(target.members), *inputs, progress=progress)
+    return rain, simulator.observed(radar.data, readings)
 
 
 def _lazily(simulator: Simulator, target: Target, inputs: list[Any], readings: Any) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ from .weight_moves import Pairs, draw_knots, weighted_rain
 
 _AMOUNT, _WIDTH, _EAST, _NORTH, _FACTOR, _WEIGHT_SD = 4, 9, 10, 11, 12, 13
 _COARSE = 0.65  # the number of gauges to this power carry a field's large scales
+_FEW = 100  # with fewer wet gauges the field and the noise are hard to tell apart, and get twice the moves
 _LEAPS = (0b0001, 0b0110, 0b1000, 0b0110, 0)  # of the width, the drift, the factor, the drift, and a plain step
 
 
@@ -41,20 +42,9 @@ class _Radar(NamedTuple):
 
 @kernel
 def _new_walker(part: Part, rain: np.ndarray) -> _Walker:
-    state, trial, steps = (
-        parts.new_state(part, rain),
-        parts.new_state(part, rain),
-        np.full(SHAPE + (part.link != PROBIT), 0.3),
-    )
-    return _Walker(
-        state,
-        trial,
-        new_proposal(steps[SD:]),
-        new_proposal(steps),
-        new_proposal(steps),
-        new_proposal(steps[:1]),
-        np.full(3, 0.3),
-    )
+    steps = np.full(SHAPE + (part.link != PROBIT), 0.3)
+    proposals = new_proposal(steps[SD:]), new_proposal(steps), new_proposal(steps), new_proposal(steps[:1])
+    return _Walker(parts.new_state(part, rain), parts.new_state(part, rain), *proposals, np.full(3, 0.3))
 
 
 @kernel
@@ -102,16 +92,18 @@ def _step_scale(part: Part, walker: _Walker, held: int, tuning: int) -> None:
 @kernel
 def _sweep(part: Part, walker: _Walker, iteration: int, tuning: int) -> None:
     """``tuning`` counts the iterations of warm-up, and is negative after it."""
-    size, none = len(part.gauges), np.int64(0)  # Numba would compile the callees again for each literal
+    size = len(part.gauges)
+    none = 0 * size  # Numba would compile the callees again for each literal
     coarse, turn = int(size**_COARSE), iteration % 2
     parts.draw_latents(part, walker.state)
     parts.draw_regression(part, walker.state)
     copy_state(walker.state, walker.trial)
     is_amount = part.link != PROBIT
-    if is_amount or turn:
+    is_thorough = is_amount and size < _FEW
+    if is_thorough or turn:
         _step_parameters(part, walker, walker.field_steps, none + SD, size, tuning)
         _step_parameters(part, walker, walker.joint_steps, none, none, tuning)
-    if is_amount or not turn:
+    if is_thorough or not turn:
         _step_parameters(part, walker, walker.fine_steps, none, coarse, tuning)
     if not is_amount:
         _step_scale(part, walker, none, tuning)
@@ -124,8 +116,7 @@ def _sweep(part: Part, walker: _Walker, iteration: int, tuning: int) -> None:
 
 
 @kernel
-def _reading(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float, float]:
-    """The drift east and north, and the radar's factor."""
+def _drift_and_factor(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float, float]:
     return (
         prior[_EAST, 0] + prior[_EAST, 1] * scores[1],
         prior[_NORTH, 0] + prior[_NORTH, 1] * scores[2],
@@ -136,7 +127,7 @@ def _reading(prior: np.ndarray, scores: np.ndarray) -> tuple[float, float, float
 @kernel
 def _rain_under(radar: _Radar, scores: np.ndarray) -> np.ndarray:
     """The radar at the gauges, for these scores of the width, the drift and the factor."""
-    east, north, factor = _reading(radar.prior, scores)
+    east, north, factor = _drift_and_factor(radar.prior, scores)
     image = radar.stack[rung_of(scores[0], len(radar.stack), WIDTH_STEP)]
     return read_displaced(image, radar.pixels, radar.to_pixels, east, north, factor, radar.offset)
 
@@ -163,9 +154,12 @@ def _step_kernel(
         else:
             ratio += (scores[j] ** 2 - proposal[j] ** 2) / 2
     rain = _rain_under(radar, proposal)
-    for j in range(2):
-        ratio += _try_radar(both[j], walkers[j], rain, int(len(both[j].gauges) ** _COARSE * np.random.random()))
-    accepted = accept(ratio)
+    accepted = True
+    for j in (1, 0):
+        if accepted:
+            ratio += _try_radar(both[j], walkers[j], rain, int(len(both[j].gauges) ** _COARSE * np.random.random()))
+            if leap or j == 0:  # most leaps fail, and each part may turn one down by itself
+                accepted, ratio = accept(ratio), 0.0 if leap else ratio
     for j in range(2):
         _adopt(walkers[j], accepted)
     for j in range(4 * accepted):
@@ -214,7 +208,7 @@ def _run_chain(
                 score = weight_score + math.exp(-2 * np.random.random()) * 2 * np.random.standard_normal()
                 sd = math.exp(prior[_WEIGHT_SD, 0] + prior[_WEIGHT_SD, 1] * score)
                 weighted = weighted_rain(pairs, knots, sd, gauges, radar.offset)[0]
-                ratio = _try_radar(amount, walkers[1], weighted, np.int64(0)) + (weight_score**2 - score**2) / 2
+                ratio = _try_radar(amount, walkers[1], weighted, 0 * gauges) + (weight_score**2 - score**2) / 2
                 if _settle(walkers[1], ratio):
                     weight_score, weight_sd = score, sd
         if draw >= 0 and left == thin - 1:
@@ -223,7 +217,7 @@ def _run_chain(
                 _record(both[j], walkers[j].state, row[j * _AMOUNT :], fields[draw, j])
             widths = ladder(prior[_WIDTH, 0], prior[_WIDTH, 1], WIDTH_RUNGS, WIDTH_STEP)
             row[_WIDTH], row[_WEIGHT_SD] = widths[rung_of(scores[0], WIDTH_RUNGS, WIDTH_STEP)], weight_sd
-            row[_EAST], row[_NORTH], row[_FACTOR] = _reading(prior, scores)
+            row[_EAST], row[_NORTH], row[_FACTOR] = _drift_and_factor(prior, scores)
             for j in range(len(kept)):
                 for knot in range(len(knots) if kept[j] == draw else 0):
                     weight_fields[j, knot] = knots[knot]
@@ -249,8 +243,8 @@ def sample(
     ``stack`` is the radar under each width, or the plain radar alone. Without knots, there are no stochastic weights.
     Out come the parameters, the fields of occurrence and amount at the gauges, and Q in the ``kept`` draws.
     """
-    both = (
-        parts.new_part(np.int64(PROBIT), faults, prior[: _AMOUNT + 1].copy(), readings, points, neighbours),
+    both = (  # occurrence ignores the last row of its prior
+        parts.new_part(PROBIT + 0 * link, faults, prior[: _AMOUNT + 1].copy(), readings, points, neighbours),
         parts.new_part(link, faults, prior[_AMOUNT:_WIDTH].copy(), readings, points, neighbours),
     )
     radar = _Radar(stack, pixels, to_pixels, prior, offset)

@@ -89,7 +89,8 @@ class Fitter:
         images = np.array([filled(image, self.steps) for image in radar])
         priors = np.array([self._prior(image) for image in images])
         if model.kernel == "learnt":
-            widths = ladder(*priors[0, list(PARAMETERS).index("width")], WIDTH_RUNGS, WIDTH_STEP)
+            centre, spread = priors[0, list(PARAMETERS).index("width")]
+            widths = ladder(centre, spread, WIDTH_RUNGS, WIDTH_STEP)
             stacks, pixels = np.array([smoothed(image, self.steps, widths) for image in images]), self.pixels
         else:
             stacks, pixels = images[:, None].astype(np.float32), np.stack(holding(self.pixels), axis=-1)
