@@ -94,7 +94,7 @@ def test_another_grid_and_a_cropped_radar(hours, fit, rain):
 
 @pytest.mark.parametrize("chunks", [{"time": 1}, {"time": 3, "lat": 11}])
 def test_dask_computes_nothing_early_and_changes_nothing(hours, gauges, fit, rain, chunks, monkeypatch):
-    monkeypatch.setattr("xclimstat.fusion.prediction._CHUNK_BYTES", 4 * 4 * hours.precip[0].size)
+    monkeypatch.setattr("xclimstat.core.stepwise.BLOCK_BYTES", 4 * hours.precip[0].size)
     with no_computing():
         lazy_fit = hours.fusion.fit(gauges.chunk(station=7), **QUICK)
         lazy = hours.chunk(chunks).fusion.merge(gauges, 6, **QUICK)
@@ -117,6 +117,13 @@ def test_a_saved_fit_predicts_the_same(hours, gauges, model, reloaded):
     fit = hours.fusion.fit(gauges, **model, **QUICK)
     expected = hours.fusion.predict(fit, 3, seed=0)
     xr.testing.assert_equal(hours.fusion.predict(reloaded(fit), 3, seed=0).compute(), expected)
+
+
+def test_arviz_reads_a_fit(radar, gauges):
+    import arviz
+
+    fit = radar.fusion.fit(gauges, kernel="fixed", **QUICK)
+    np.testing.assert_allclose(arviz.rhat(fit).amount_slope, fit.rhat.sel(parameter="amount_slope"))
 
 
 def test_results_survive_saving(rain, scores, reloaded):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ..core.accessor import Accessor
+from ..core.accessor import Accessor, routed
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed, warn_if_unconverged
 from ..core.results import check_stored, finish
@@ -282,9 +282,8 @@ class FusionAccessor(Accessor):
 _DEFAULTS = {"model": "weighted", **(FusionAccessor.fit.__kwdefaults__ or {})}
 
 
-def _with_defaults(options: Mapping[str, Any], method: str) -> dict[str, Any]:
-    if unknown := set(options) - set(_DEFAULTS):
-        raise InputError(f"`{method}` has no option {listing(sorted(unknown))}. It takes {listing(_DEFAULTS, 40)}.")
+def _with_defaults(options: dict[str, Any], method: str) -> dict[str, Any]:
+    routed(method, options, FusionAccessor.fit)  # refuses an unknown one
     return {**_DEFAULTS, **options, "seed": resolve_seed(options.get("seed"))}
 
 

@@ -10,8 +10,8 @@ from ..core import arguments
 from ..core.blocks import is_lazy
 from ..core.errors import InputError
 from ..core.fits import Chains, with_diagnostics
+from ..core.stepwise import refuse_if_too_large
 from .inputs import Inputs
-from .memory import require_memory
 from .model import PARAMETERS, STATUS, read_model, read_priors
 from .steps import Fitter
 
@@ -51,10 +51,12 @@ def fit_steps(inputs: Inputs, fitter: Fitter, progress: bool) -> xr.Dataset:
     if inputs.is_lazy:
         length = min(_STEPS_IN_CHUNK, *(max(array.chunksizes["time"]) for array in arrays if is_lazy(array)))
         arrays = [array.chunk(dict.fromkeys(array.dims, -1) | {"time": length}) for array in arrays]
-        require_memory(length * chains.chains * per_chain, "A chunk of the fit", "Ask for fewer `draws` or `chains`.")
+        refuse_if_too_large(
+            length * chains.chains * per_chain, "A chunk of the fit", "Ask for fewer `draws` or `chains`."
+        )
     else:
         advice = f"Chunk the radar, as in `radar.chunk({dim}=1)`, and write the result with `to_zarr`."
-        require_memory(len(inputs.intervals) * chains.chains * per_chain, "The fit", advice)
+        refuse_if_too_large(len(inputs.intervals) * chains.chains * per_chain, "The fit", advice)
     status, readings, parameters, fields, weight_field = xr.apply_ufunc(
         fitter.fit,
         *arrays,
@@ -81,12 +83,13 @@ def fit_steps(inputs: Inputs, fitter: Fitter, progress: bool) -> xr.Dataset:
     }
     variables |= {name: labelled(fields.isel(part=i), text) for i, (name, text) in enumerate(_FIELDS.items())}
     flags = {"flag_values": np.arange(len(STATUS), dtype=np.int8), "flag_meanings": " ".join(STATUS)}
-    variables["status"] = labelled(status, "what was done in the step", None, **flags)
-    variables["gauges_used"] = labelled(readings.notnull().sum("gauge"), "gauges that report under a pixel that does")
-    variables["reading"] = labelled(readings, "gauge reading, where it was used", "mm")
     coords = inputs.intervals.coords() | chains.coords() | _gauge_coords(inputs)
+    # What is not on `chain` and `draw` is a coordinate, since ArviZ takes every data variable for a sample.
+    coords["status"] = labelled(status, "what was done in the step", None, **flags)
+    coords["gauges_used"] = labelled(readings.notnull().sum("gauge"), "gauges that report under a pixel that does")
+    coords["reading"] = labelled(readings, "gauge reading, where it was used", "mm")
     if weighting:
-        variables["weight_field"] = labelled(weight_field, "field of the stochastic weights, over weight_sd")
+        coords["weight_field"] = labelled(weight_field, "field of the stochastic weights, over weight_sd")
         coords["weight_draw"] = xr.Variable("weight_draw", fitter.kept, {"long_name": "draw with stored weights"})
     fit = xr.Dataset(variables, coords, fitter.model.attrs() | inputs.grid.attrs() | {"seed": chains.seed})
     return with_diagnostics(fit, fitter.model.parameters)

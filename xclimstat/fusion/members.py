@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 
 from ..core.errors import InputError
 from ..core.fits import draw_of_member
-from ..core.progress import track
 from ..stats.fields import Sites, canonical_order, correlation
 from ..stats.streams import generator
 from . import neighbours
@@ -69,36 +68,36 @@ class Simulator:
         return np.where(distance <= 0.75 * spacing, nearest, len(points))
 
     def observed(self, radar: np.ndarray, readings: np.ndarray) -> np.ndarray:
-        """(2, time, *shape): the radar's own value at each place, and the mean of the gauges there."""
+        """(time, 2, *shape): the radar's own value at each place, and the mean of the gauges there."""
         which, values = self._places.which, np.full((2, len(radar), int(np.prod(self._shape))), np.nan, np.float32)
         values[0][:, which] = radar[:, *holding(self._places.pixels)]
         for row, reading in zip(values[1], readings[:, self._gauge_order]):
             used = ~np.isnan(reading) & (self._gauge_places < len(which))
             places, group = np.unique(self._gauge_places[used], return_inverse=True)
             row[which[places]] = np.bincount(group, reading[used]) / np.bincount(group)
-        return values.reshape(2, len(radar), *self._shape)
+        return values.reshape(2, len(radar), *self._shape).swapaxes(0, 1)
 
     def simulate(
-        self, members: np.ndarray, radar: np.ndarray, status: np.ndarray, ends: np.ndarray, parameters: np.ndarray,
-        fields: np.ndarray, weight_fields: np.ndarray, *, progress: bool = False,
+        self, members: range, radar: np.ndarray, status: np.ndarray, ends: np.ndarray, parameters: np.ndarray,
+        fields: np.ndarray, weight_fields: np.ndarray,
     ) -> np.ndarray:  # fmt: skip
-        """Rain on (member, time, *shape). The last three have the pooled draws on their second axis."""
-        rain = np.full((len(members), len(radar), int(np.prod(self._shape))), np.nan, np.float32)
-        draws = draw_of_member(members, parameters.shape[1])
-        for step in track(range(len(radar)), "fusion.predict", progress):
+        """Rain on (time, member, *shape). The last three have the pooled draws on their second axis."""
+        rain = np.full((len(radar), len(members), int(np.prod(self._shape))), np.nan, np.float32)
+        draws = draw_of_member(np.array(members), parameters.shape[1])
+        for step in range(len(radar)):
             image = tidied(radar[step])
             seen = ~np.isnan(image[holding(self._places.pixels)])
             if status[step] == DRY:
                 if np.any(image > 0):
                     raise InputError("The radar has rain in a step that was dry when fitted. Fit this radar first.")
-                rain[:, step, self._places.which[seen]] = 0
+                rain[step][:, self._places.which[seen]] = 0
             elif status[step] != NO_RADAR and seen.any():
                 given = [dict(zip(self._model.parameters, row)) for row in parameters[step, draws]]
                 streams = [generator(self._seed, "fusion.predict", ends[step], member) for member in members]
                 drawn = self._step(
                     image, given, fields[step, draws], weight_fields[step, draws, 0], streams, ends[step]
                 )
-                for row, values in zip(rain[:, step], drawn):
+                for row, values in zip(rain[step], drawn):
                     row[self._places.which] = np.where(seen, values, np.nan)
         return rain.reshape(*rain.shape[:2], *self._shape)
 

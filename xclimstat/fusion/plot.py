@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.errors import InputError
 from ..core.fits import plot_traces
 from ..core.intervals import Intervals, find_time, read_intervals
-from ..core.maps import draw_map, map_positions, plain, pyplot
+from ..core.maps import draw_map, map_positions, plain, pyplot, rain_style
 from ..core.rain import depth_argument, is_wet
 from ..core.results import require_variables
 from ..core.space import require_space
@@ -25,9 +25,8 @@ def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
             "There is nothing merged to draw. Call `plot` on the result of `merge`, `predict`, `fit` or "
             "`cross_validate`, with its dimensions."
         )
-    if "time" in ds.coords and ds["time"].ndim == 0:
-        ds = ds.expand_dims("time").set_coords([name for name in ds.data_vars if name == "time_bnds"])
-        ds = ds.assign_coords({"time_bnds": ds["time_bnds"].expand_dims("time")} if "time_bnds" in ds else {})
+    if "time_bnds" in ds.coords and "time" not in ds.dims:  # one step, selected without a list
+        ds = ds.reset_coords("time_bnds").expand_dims("time").set_coords("time_bnds")
     dim = find_time(ds)
     if time is not None:
         ds = _at_time(ds, dim, time)
@@ -35,7 +34,7 @@ def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
         sampled = ds["amount_slope"].notnull().any(["chain", "draw"]).values
         if not sampled.any():
             raise InputError("No step of this fit was sampled, since all are dry or have no radar. See its `status`.")
-        return plot_traces(ds[[*ds["parameter"].values, "rhat", "ess"]].isel({dim: sampled}).compute())
+        return plot_traces(ds.drop_dims(["gauge", "knot"], errors="ignore").isel({dim: sampled}).compute())
     require_variables(ds, ["radar"], "ds", "fusion.merge")
     wettest = int(np.argmax(ds["radar"].sum([d for d in ds["radar"].dims if d != dim]).values))
     return _maps(ds.isel({dim: wettest}), read_intervals(ds, dim)[wettest : wettest + 1], threshold)
@@ -63,14 +62,14 @@ def _maps(step: xr.Dataset, interval: Intervals, threshold: Any) -> Any:
     level = float(f"{top / 3:.1g}") if threshold is None else depth_argument("threshold", threshold, interval)
     chance = np.where(np.isnan(mean), np.nan, is_wet(members, level).mean(axis=0))
     panels = (
-        ("Radar, with the gauges" if "gauge_precip" in step else "Radar", radar, "YlGnBu", top, "mm"),
-        (f"Mean of {len(members)} members", mean, "YlGnBu", top, "mm"),
-        ("Their standard deviation", spread, "Purples", _top(spread), "mm"),
-        (f"Chance of {level:g} mm or more", chance, "YlOrRd", 1.0, ""),
+        ("Radar, with the gauges" if "gauge_precip" in step else "Radar", radar, rain_style(top), "mm"),
+        (f"Mean of {len(members)} members", mean, rain_style(top), "mm"),
+        ("Their standard deviation", spread, {"cmap": "Purples", "vmin": 0, "vmax": _top(spread)}, "mm"),
+        (f"Chance of {level:g} mm or more", chance, {"cmap": "Oranges", "vmin": 0, "vmax": 1}, ""),
     )
     figure, axes = pyplot().subplots(2, 2, figsize=(10, 8), sharex=True, sharey=True, layout="compressed")
-    for ax, (title, values, colours, high, units) in zip(axes.flat, panels):
-        artist = draw_map(ax, space, values, cmap=colours, vmin=0, vmax=high)
+    for ax, (title, values, style, units) in zip(axes.flat, panels):
+        artist = draw_map(ax, space, values, **style)
         figure.colorbar(artist, label=units, extend="max" if units else "neither")
         ax.set(title=title, facecolor="0.85" if space.is_grid else "white")
         ax.label_outer()
@@ -79,9 +78,7 @@ def _maps(step: xr.Dataset, interval: Intervals, threshold: Any) -> Any:
         gauged = ~np.isnan(readings)
         size = np.clip(4000 / max(gauged.sum(), 1), _LEAST_MARKER, _MOST_MARKER)
         x, y = (axis[gauged] for axis in map_positions(space))
-        axes[0, 0].scatter(
-            x, y, size, readings[gauged], cmap="YlGnBu", vmin=0, vmax=top, edgecolors="k", linewidths=0.4
-        )
+        axes[0, 0].scatter(x, y, size, readings[gauged], edgecolors="k", linewidths=0.4, **rain_style(top))
     figure.suptitle(f"Rain from {interval.extent}")
     return figure
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..core import arguments
 from ..core.alignment import membership
-from ..core.blocks import is_lazy, load_small
+from ..core.blocks import load_small
 from ..core.calendars import HOUR
 from ..core.errors import InputError, listing
 from ..core.fits import member_coord
@@ -18,14 +18,13 @@ from ..core.intervals import Intervals, find_time, read_intervals
 from ..core.rain import rain_attrs
 from ..core.results import require_variables
 from ..core.space import Space, target_space
+from ..core.stepwise import by_members, by_steps, refuse_if_too_large
 from .grid import Grid, Places
 from .inputs import on_grid, summed
 from .members import Simulator
-from .memory import require_memory
 from .model import Model
 from .weighting import Weighting
 
-_CHUNK_BYTES = 128 * 2**20
 _FIELDS = ("occurrence_field", "amount_field")
 _GAUGE_COORDS = ("gauge_east", "gauge_north", "gauge_row", "gauge_column")
 _OWN_NAMES = ("member", "precip", "radar", "gauge_precip", "status", "gauges_used", "worst_rhat", "least_ess")
@@ -44,7 +43,7 @@ class Target:
 
     def require_memory(self, intervals: Intervals) -> None:
         advice = f"Chunk the radar, as in `radar.chunk({intervals.dim}=1)`, and write the result with `to_zarr`."
-        require_memory(4.0 * self.members * (len(intervals) + 2) * np.prod(self.shape), "The ensemble", advice)
+        refuse_if_too_large(4.0 * self.members * (len(intervals) + 2) * np.prod(self.shape), "The ensemble", advice)
 
 
 def read_target(grid: Grid, at: object, members: int, gauge_noise: bool | None) -> Target:
@@ -125,41 +124,9 @@ def simulate(
         _pooled(fit, _FIELDS, dim).data, weight_fields.data,
     ]  # fmt: skip
     readings = fit["reading"].transpose(dim, "gauge").data
-    if any(map(is_lazy, inputs)):
-        return _lazily(simulator, target, inputs, readings)
-    target.require_memory(intervals)
-    rain = simulator.simulate(np.arange(target.members), *inputs, progress=progress)
-    return rain, simulator.observed(radar.data, readings)
-
-
-def _lazily(simulator: Simulator, target: Target, inputs: list[Any], readings: Any) -> tuple[Any, Any]:
-    import dask
-    import dask.array as da
-
-    maps = max(int(_CHUNK_BYTES // (4 * np.prod(target.shape))), 1)
-    length = min(max(maps // target.members, 1), *(max(array.chunks[0]) for array in inputs if is_lazy(array)))
-    new_axes = {f"place {axis}": size for axis, size in enumerate(target.shape)}
-
-    def by_step(arrays: list[Any]) -> list[Any]:
-        """Each array in chunks of time alone, followed by its axes."""
-        listed = []
-        for i, array in enumerate(arrays):
-            chunked = da.asarray(array).rechunk((length, *(-1,) * (array.ndim - 1)))
-            listed += [chunked, ("time", *(f"{i} {axis}" for axis in range(1, array.ndim)))]
-        return listed
-
-    shared = dask.delayed(simulator, traverse=False)
-    common = {"concatenate": True, "meta": np.empty((0,) * (2 + len(new_axes)), np.float32)}
-    members = da.arange(target.members, chunks=maps)
-    rain = da.blockwise(
-        Simulator.simulate, ("member", "time", *new_axes), shared, None, members, ("member",), *by_step(inputs),
-        new_axes=new_axes, **common,
-    )  # fmt: skip
-    observed = da.blockwise(
-        Simulator.observed, ("source", "time", *new_axes), shared, None, *by_step([inputs[0], readings]),
-        new_axes=new_axes | {"source": 2}, **common,
-    )  # fmt: skip
-    return rain, observed
+    rain = by_members(Simulator.simulate, simulator, inputs, target.members, target.shape, progress=progress)
+    observed = by_steps(Simulator.observed, simulator, [radar.data, readings], (2, *target.shape))
+    return rain.swapaxes(0, 1), observed.swapaxes(0, 1)
 
 
 def ensemble(

@@ -54,7 +54,7 @@ def _held_out(inputs: Inputs, fitter: Fitter, folds: np.ndarray, members: int, p
         target = Target(("gauge",), (len(places.which),), places, members, noise=True)
         rain, _ = simulate(inputs.grid, inputs.radar, inputs.intervals, fit, target, fitter.chains.seed, progress)
         predicted.append(xr.Variable(("member", "time", "gauge"), rain))
-        diagnostics.append(fit[["rhat", "ess", "draw"]])
+        diagnostics.append(xr.Dataset({name: fit[name].variable for name in ("rhat", "ess", "parameter", "draw")}))
     warn_if_unconverged(xr.concat(diagnostics, "fold"))
     return xr.Variable.concat(predicted, "gauge").isel(gauge=np.argsort(np.argsort(folds, kind="stable")))
 

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ..core.rain import rain_attrs
+from ..core.space import LATITUDE, LONGITUDE
 
 _HOURS, _ROWS, _COLUMNS, _GAUGES = 4, 70, 90, 50
 _MARGIN = 10  # pixels of 1 km, simulated beyond the map
@@ -37,8 +38,8 @@ def _coords(rows: np.ndarray, columns: np.ndarray, dims: tuple[str, str]) -> dic
     return {
         "time": ("time", time, {"standard_name": "time", "bounds": "time_bnds"}),
         "time_bnds": (("time", "bnds"), np.stack([time - np.timedelta64(1, "h"), time], axis=-1)),
-        "lat": (dims[0], 44.5 + rows / 111.2, {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": (dims[1], 10.5 + columns / 78.9, {"standard_name": "longitude", "units": "degrees_east"}),
+        "lat": (dims[0], 44.5 + rows / 111.2, LATITUDE),
+        "lon": (dims[1], 10.5 + columns / 78.9, LONGITUDE),
     }
 
 
