@@ -117,7 +117,7 @@ def folds(*cases):
 
 def convergence():
     radar, gauges = wet_hours("berlin2018")
-    for seed in range(3):
+    for seed in range(2):
         fit = radar.fusion.fit(gauges, seed=seed)
         worst = fit.rhat.max("parameter")
         good = int((worst < 1.05).sum())

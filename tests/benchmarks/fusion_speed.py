@@ -30,11 +30,11 @@ def emilia():
         kriging = OrdinaryKriging(*xy[known].T, readings[known], variogram_model="exponential", pseudo_inv=True)
         return kriging.execute("points", *pixels.T)
 
-    theirs, _ = harness.timed(kriged, repeats=2)
-    print(
-        f"Emilia: fit {fitting:.1f} s (R-hat {fit.rhat.max():.3f}) and 100 members {predicting:.1f} s; "
-        f"one map by pykrige {theirs:.1f} s; ratio {(fitting + predicting) / theirs:.2f}"
-    )
+    first, again = (harness.timed(kriged, repeats)[0] for repeats in (1, 3))  # much of its time is for fresh memory
+    ours = fitting + predicting
+    print(f"Emilia: fit {fitting:.1f} s (R-hat {fit.rhat.max():.3f}) and 100 members {predicting:.1f} s")
+    for name, theirs in (("first call", first), ("best of three more", again)):
+        print(f"  one map by pykrige, {name}: {theirs:.1f} s, ratio {ours / theirs:.1f}")
 
 
 def germany():

@@ -66,6 +66,15 @@ def test_the_longitude_convention_does_not_matter(radar, gauges):
     np.testing.assert_array_equal(rain.sel(lon=across.lon % 360), expected)
 
 
+def test_one_hour_without_bounds_at_one_point(radar, gauges):
+    bare, hour = radar.drop_vars("time_bnds"), gauges.precip.isel(time=[2])
+    rain = bare.fusion.merge(hour, 3, gauges.isel(station=4), period="1 h", **QUICK)
+    assert rain.precip.dims == ("member", "time")
+    assert rain.precip.notnull().all()
+    with pytest.warns(xclimstat.DataWarning, match="radar alone"):
+        radar.fusion.fit(hour.where(False), **QUICK)
+
+
 def test_any_calendar_works(hours, gauges):
     radar, network = (ds.drop_vars("time_bnds").convert_calendar("noleap") for ds in (hours, gauges))
     assert radar.fusion.merge(network, 1, **QUICK).time.dt.calendar == "noleap"
@@ -206,6 +215,7 @@ def test_bad_data_are_named(hours, gauges, rain):
         (hours.expand_dims(level=2), gauges, "'level'"),
         (hours, gauges.assign_coords(lat=gauges.lon.values * 0 + gauges.lat - 30), "No position in `gauges`"),
         (hours, late, "do not nest"),
+        (hours, gauges.precip.isel(time=[2]), "In `gauges`.*`gauges_period="),
         (hours, gauges.assign(precip=gauges.precip.where(gauges.precip < 3, -999)), "cannot be rain"),
     ):
         with pytest.raises(InputError, match=message):

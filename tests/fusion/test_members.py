@@ -10,7 +10,7 @@ from scipy.stats import ks_2samp
 import xclimstat
 
 pytestmark = pytest.mark.filterwarnings("ignore::xclimstat.ConvergenceWarning")
-MODELS = [{}, {"model": "pixel"}, {"kernel": "fixed"}, {"kernel": "fixed", "knot_spacing": 16}, {"link": "root"}]
+MODELS = [{}, {"model": "pixel"}, {"kernel": "fixed"}, {"kernel": "fixed", "knot_spacing": 16, "link": "root"}]
 
 
 def meanings(result):

@@ -22,8 +22,8 @@ _TITLE = "Rain from radar and gauges"
 class FusionAccessor(Accessor):
     """Radar merged with rain gauges into ensembles of rain, one time step at a time.
 
-    The model is from Bruno, Cocchi, Greco and Scardovi; equation numbers are those of their paper on the change of
-    support between radar and gauges.
+    The model is from Bruno, Cocchi, Greco and Scardovi, *Addressing the change of support problem with non Gaussian
+    distributions: an application to hourly rainfall prediction*; equation numbers are its own.
     """
 
     _name = "fusion"

@@ -1,5 +1,6 @@
 """Reading the radar and the gauges, and bringing them to the same time steps."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from ..core.alignment import membership, regular_intervals, sum_groups
 from ..core.blocks import is_lazy
-from ..core.calendars import duration_text
+from ..core.calendars import SECOND, duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import Observed, find_rain, read_observed
 from ..core.intervals import Intervals
@@ -61,9 +62,12 @@ def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Data
 def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inputs:
     radar = read_radar(ds, options["variable"], options["label"], options["period"])
     grid = Grid.of(radar.space, str(radar.depth.name))
-    seen = read_observed(
-        gauges, "gauges", options["gauges_variable"], label=options["gauges_label"], period=options["gauges_period"]
-    )
+    label, period = options["gauges_label"], options["gauges_period"]
+    lone = np.timedelta64(radar.intervals.step // SECOND, "s") if len(radar.intervals) == 1 else None
+    try:
+        seen = read_observed(gauges, "gauges", options["gauges_variable"], label=label, period=period, lone_period=lone)
+    except InputError as error:
+        raise InputError("In `gauges`: " + re.sub(r"`(period|label)\b", r"`gauges_\1", str(error))) from None
     if seen.space.is_grid:
         raise InputError(
             f"`gauges` is a grid on {listing(seen.space.dims)}, but must be stations on one dimension. To use its "
@@ -74,6 +78,8 @@ def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inpu
     readings = xr.Variable(("time", "gauge"), summed(seen, intervals, "the gauges").data[:, places.which])
     threshold = depth_argument("threshold", options["threshold"], intervals)
     readings = readings.where(is_wet(readings, threshold) | readings.isnull(), 0)
+    if not is_lazy(readings) and readings.isnull().all():
+        warn("Every reading of the gauges is missing in these steps, so the result rests on the radar alone.")
     depth = grid.arranged(summed(radar, intervals, "the radar"), radar.intervals.dim)
     return Inputs(radar, grid, intervals, depth, seen, places, readings)
 

@@ -105,9 +105,12 @@ def _comparison(ds: xr.Dataset) -> Any:
         ax.set_subplotspec(cell)
     figure.set_size_inches(10, 8)
     scatter, top = figure.add_subplot(grid[1, 1]), max(float(ds["observed"].max()), float(ds["estimate"].max()), 0.1)
+    size = np.clip(1500 / ds["observed"].size, 4, 16)
     for i, name in enumerate(methods):
         means = ds["estimate"].sel(model=name).transpose(*ds["observed"].dims).values.ravel()
-        scatter.scatter(ds["observed"].values.ravel(), means, 6, alpha=0.5, linewidths=0, label=plain(name), zorder=-i)
+        scatter.scatter(
+            ds["observed"].values.ravel(), means, size, alpha=0.6, linewidths=0, label=plain(name), zorder=-i
+        )
     scatter.plot([0, top], [0, top], color="black", linestyle="--", linewidth=1)
     scatter.set(title="Held-out gauges", xlabel="reading (mm)", ylabel="predicted mean (mm)")
     scatter.legend(markerscale=2)

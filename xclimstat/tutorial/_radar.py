@@ -46,6 +46,8 @@ def _coords(rows: np.ndarray, columns: np.ndarray, dims: tuple[str, str]) -> dic
 def _sample(variables: dict[str, tuple], coords: dict[str, tuple], title: str) -> xr.Dataset:
     sample = xr.Dataset(variables, coords, {"title": title})
     sample["time"].encoding["units"] = "hours since 2020-06-01"  # shared with its bounds, as CF asks
+    for name in ("lat", "lon"):
+        sample[name].encoding["_FillValue"] = None
     return sample
 
 
@@ -53,6 +55,7 @@ def radar(seed: int) -> xr.Dataset:
     rng, rain = np.random.default_rng([seed, 1]), _rain(seed)
     aloft = _on_map(rain, _DRIFT_EAST, _DRIFT_NORTH)
     error = 0.3 * _smooth_noise(rng, aloft.shape, 1, 10, 10) + 0.2 * rng.standard_normal(aloft.shape)
+    error -= error.mean(axis=(1, 2), keepdims=True)
     north, east = np.indices((_ROWS, _COLUMNS))
     in_range = np.hypot(north - _ROWS / 2, east - _COLUMNS / 2) < _RADAR_RANGE
     seen = np.where(in_range, _RADAR_BIAS * aloft * np.exp(error), np.nan)
