@@ -101,6 +101,23 @@ def nowcast():
     save("nowcast", rain.praisest.plot(later), rain)
 
 
+def radar_and_gauges():
+    print("\nRadar merged with gauges (.fusion)")
+    radar, gauges = map(xclimstat.tutorial.load, ("radar", "radar_gauges"))
+    fit = radar.fusion.fit(gauges, seed=0)
+    rain = radar.fusion.predict(fit, 30, seed=0)
+    print(
+        f"  The rain lands {fit.shift_east.median():.1f} km east and {-fit.shift_north.median():.1f} km south of "
+        "where the radar sees it; 2 and 1 were planted."
+    )
+    for name, estimate in (("radar", rain.radar), ("merged", rain.precip.mean("member"))):
+        print(
+            f"  Mean absolute error against the planted rain, {name}: {abs(estimate - radar.true_precip).mean():.2f} mm"
+        )
+    save("fusion", rain.fusion.plot(), rain)
+    save("fusion-fit", fit.fusion.plot(), fit)
+
+
 if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
@@ -108,5 +125,6 @@ if __name__ == "__main__":
     convective_events()
     rain_from_lightning()
     mountains()
+    radar_and_gauges()
     nowcast()
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")

@@ -8,6 +8,7 @@ from . import tutorial
 from ._version import __version__
 from .core.errors import ConvergenceWarning, DataWarning, InputError
 from .fda import accessor as _fda  # noqa: F401
+from .fusion import accessor as _fusion  # noqa: F401
 from .lightrain import accessor as _lightrain  # noqa: F401
 from .orog import accessor as _orog  # noqa: F401
 from .praisest import accessor as _praisest  # noqa: F401

@@ -14,17 +14,13 @@ from .core.maps import plain, pyplot
 from .core.matching import pair
 from .core.rain import depth_argument, is_wet
 from .core.results import described, finish, require_variables
-from .core.variables import as_dataset
+from .core.variables import as_dataset, is_member_dim
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BINS = 10
 _LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
-_MEMBER_NAMES = (
-    "member", "members", "member_id", "realization", "realisation", "number", "ens", "ensemble", "ens_member",
-    "ensemble_member",
-)  # fmt: skip
 _SLACK = 1e-5  # relative; so that a change of units does not break a tie
 _MEANINGS = {
     "crps": ("fair continuous ranked probability score", "mm"),
@@ -135,7 +131,7 @@ def _on_member(array: xr.DataArray) -> xr.DataArray:
     if "member" in array.dims:
         return array
     for dim in array.dims:
-        if str(dim).lower() in _MEMBER_NAMES or array[dim].attrs.get("standard_name") == "realization":
+        if is_member_dim(array, dim):
             return array.drop_vars("member", errors="ignore").rename({dim: "member"})
     return array.expand_dims("member")
 

@@ -19,7 +19,7 @@ from .rain import period_beside, read_rain
 from .space import Space, find_space
 from .units import magnitude, units_of
 
-_SAME_PLACE = 0.05  # km
+SAME_PLACE = 0.05  # km
 _STATION_RULE = " A forecast station serves only a place within 50 m of it: predict at the places, with `at=`."
 
 
@@ -159,7 +159,7 @@ def place_matrix(space: Space, places: Space) -> Any:
     from scipy import sparse
 
     cells = locate(places, space) if space.is_grid and places.is_grid else None
-    index = _cell_or_station(space, places)
+    index = cell_or_station(space, places)
     if cells is not None and cells.inside.sum() > 1.5 * len(np.unique(cells.cell[cells.inside])):
         columns = np.flatnonzero(cells.inside & (index[cells.cell] >= 0))
         rows, weights = cells.cell[columns], space.cell_areas().ravel()[columns]
@@ -201,7 +201,7 @@ def _weighted_means(values: np.ndarray, matrix: Any, axes: int, shape: tuple[int
     return (matrix @ np.nan_to_num(table) / np.where(enough, known, np.nan)).T.reshape(*leading, *shape)
 
 
-def _cell_or_station(space: Space, places: Space) -> np.ndarray:
+def cell_or_station(space: Space, places: Space) -> np.ndarray:
     """The flat index in ``space`` of each place, or -1."""
     from scipy.spatial import KDTree
 
@@ -221,8 +221,8 @@ def _cell_or_station(space: Space, places: Space) -> np.ndarray:
         twin = labels[0].get_indexer(labels[1])
     else:
         twin = np.arange(len(wanted)) if len(own) == len(wanted) else np.full(len(wanted), -1)
-    is_twin = (twin >= 0) & (np.linalg.norm(own[twin] - wanted, axis=1) <= _SAME_PLACE)
-    return np.where(is_twin, twin, np.where(distance <= _SAME_PLACE, index, -1))
+    is_twin = (twin >= 0) & (np.linalg.norm(own[twin] - wanted, axis=1) <= SAME_PLACE)
+    return np.where(is_twin, twin, np.where(distance <= SAME_PLACE, index, -1))
 
 
 def warn_of_places_outside(inside: np.ndarray, at: Space) -> None:

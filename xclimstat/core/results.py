@@ -114,7 +114,10 @@ def _clean(name: Any, ds: xr.Dataset) -> xr.Variable:
     variable = dequantify(original).to_base_variable().copy(deep=False)
     attrs = {**{key: original.encoding[key] for key in _LINKS if key in original.encoding}, **variable.attrs}
     if "grid_mapping_name" in attrs and variable.ndim == 0:
-        variable = xr.Variable((), np.int32(0))
+        variable, attrs = xr.Variable((), np.int32(0)), {"long_name": "map projection", **attrs}
+        if attrs["grid_mapping_name"] == "polar_stereographic" and np.size(attrs.get("standard_parallel", ())) == 1:
+            pole = np.copysign(90, float(np.ravel(attrs["standard_parallel"])[0]))
+            attrs.setdefault("latitude_of_projection_origin", pole)  # CF needs it, and pyproj leaves it out
     elif variable.dtype.kind == "U":
         variable = variable.astype(object)  # Zarr has no settled form for fixed-width text
     elif is_lazy(variable):

@@ -155,6 +155,9 @@ class Space:
             if name is not None and not str(units_of(self.ds[name])).startswith("rad"):
                 coords[name] = dequantify(coords[name])
                 coords[name].attrs = {**coords[name].attrs, **marks}
+        for name in filter(None, (self.x_name, self.y_name)):
+            if self.mapping_name and units_of(self.ds[name]) is None and self.crs.axis_info[0].unit_name == "metre":
+                coords[name].attrs = {**coords[name].attrs, "units": "m"}
         return coords
 
     def pick(self, flat: np.ndarray, dim: str) -> "Space":

@@ -27,6 +27,17 @@ def standard_name(array: xr.DataArray) -> str:
     return "" if name == "unknown" else name  # cfgrib's word for none
 
 
+_MEMBER_NAMES = (
+    "member", "members", "member_id", "realization", "realisation", "number", "ens", "ensemble",
+    "ens_member", "ensemble_member",
+)  # fmt: skip
+
+
+def is_member_dim(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
+    """True for the dimension of an ensemble."""
+    return str(dim).lower() in _MEMBER_NAMES or standard_name(data[dim]) == "realization"
+
+
 def has_temperature_units(array: xr.DataArray) -> bool:
     return conversion(units_of(array) or "", "K") is not None
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from ..core import arguments
 from ..core.accessor import Accessor, routed
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed, warn_if_unconverged
@@ -19,6 +20,7 @@ _TITLE = "Rain from radar and gauges"
 
 
 @xr.register_dataset_accessor("fusion")
+@arguments.unwrapping
 class FusionAccessor(Accessor):
     """Radar merged with rain gauges into ensembles of rain, one time step at a time.
 

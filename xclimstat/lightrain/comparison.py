@@ -25,8 +25,8 @@ def compare(
     reading = {key: options.get(key) for key in ("variable", "label", "period")}
     scoring = {
         "observed_variable": options.get("gauges_variable"),
-        "label": options.get("gauges_label"),
-        "period": options.get("gauges_period"),
+        "observed_label": options.get("gauges_label"),
+        "observed_period": options.get("gauges_period"),
     }
     rows = []
     for name in track(models, "models", progress):

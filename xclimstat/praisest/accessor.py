@@ -24,6 +24,7 @@ _ADVISED = 6 * HOUR
 
 
 @xr.register_dataset_accessor("praisest")
+@arguments.unwrapping
 class PraisestAccessor(Accessor):
     """Stochastic nowcasts of rain, for gauge networks and grids.
 

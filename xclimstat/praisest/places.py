@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..core.errors import InputError, listing, warn
 from ..core.locating import Plane, extent
-from ..core.matching import _SAME_PLACE, _cell_or_station
+from ..core.matching import SAME_PLACE, cell_or_station
 from ..core.space import Space
 from ..stats.fields import canonical_order
 from . import neighbors
@@ -41,8 +41,8 @@ def model_and_sites(
     _check_distances(model, targets, fitted, at, "`at`")
     distance, wanted = (part[:, 0] for part in neighbors.closest(model.points, targets, 1))
     if not at.is_grid:  # twin gauges are told apart by their labels
-        wanted = numbers[_cell_or_station(fitted, at)]
-    if len(new := np.flatnonzero(distance > _SAME_PLACE)):
+        wanted = numbers[cell_or_station(fitted, at)]
+    if len(new := np.flatnonzero(distance > SAME_PLACE)):
         new = new[canonical_order(targets[new])]
         model, wanted[new] = model.extended(targets[new]), model.recorded + np.arange(len(new))
     return model, given, wanted
@@ -50,8 +50,8 @@ def model_and_sites(
 
 def _known(record: Record, points: np.ndarray, fitted: Space, fitted_points: np.ndarray) -> np.ndarray:
     """The index in ``fitted`` of each position of the recent rain."""
-    space, index = record.space, _cell_or_station(fitted, record.space)
-    is_known = (index >= 0) & (np.hypot(*(fitted_points[index] - points).T) <= _SAME_PLACE)
+    space, index = record.space, cell_or_station(fitted, record.space)
+    is_known = (index >= 0) & (np.hypot(*(fitted_points[index] - points).T) <= SAME_PLACE)
     if not is_known.all():
         raise InputError(
             f"`{record.name}` has {np.sum(~is_known)} unknown {'cells' if space.is_grid else 'stations'}, with no site "
@@ -66,7 +66,7 @@ def _known(record: Record, points: np.ndarray, fitted: Space, fitted_points: np.
 
 
 def _cells(grid: Space, at: Space) -> np.ndarray:
-    cells = _cell_or_station(grid, at)
+    cells = cell_or_station(grid, at)
     if np.all(cells < 0):
         raise _nowhere(grid, at, "`at`")
     if outside := np.sum(cells < 0):

@@ -15,6 +15,7 @@ from ..core.locating import Plane
 from ..core.rain import is_wet, read_rain
 from ..core.space import Space, require_space
 from ..core.stepwise import refuse_if_too_large
+from ..core.variables import is_member_dim
 from ..stats.fields import canonical_order
 from .fitting import LONGEST_GAP, History
 
@@ -42,7 +43,7 @@ def read_record(ds: xr.Dataset, variable: str | None, freq: object, *, ensemble:
         raise InputError(
             f"`{name}` is one station with no dimension. Select stations with a list, as in `isel(station=[0])`."
         )
-    members = [str(dim) for dim in depth.dims if ensemble and _is_member(ds, dim) and dim not in space.dims][:1]
+    members = [str(dim) for dim in depth.dims if ensemble and is_member_dim(ds, dim) and dim not in space.dims][:1]
     values = without_extra_dims(depth, (intervals.dim, *members, *space.dims)).variable
     if not members:
         values = xr.Variable((intervals.dim, "_version", *space.dims), values.data[:, None])
@@ -57,10 +58,6 @@ def read_record(ds: xr.Dataset, variable: str | None, freq: object, *, ensemble:
             f"{intervals[odd][:1].extent} is out of line with the first. Sum to a common step with `freq=`."
         )
     return Record(name, values, intervals, space)
-
-
-def _is_member(ds: xr.Dataset, dim: Any) -> bool:
-    return dim in ("member", "realization", "number") or ds[dim].attrs.get("standard_name") == "realization"
 
 
 def labels(space: Space) -> np.ndarray:

@@ -116,6 +116,8 @@ class Sites:
         self.is_dense = count <= _DENSE_LIMIT
         sides = np.ptp(np.r_[targets, self.gauges], axis=0)
         resolution = np.sqrt(sides.prod() / len(targets))  # a finer lattice would show in no target
+        if len(self.gauges):  # unless it had to part the gauges, as when few targets lie among many
+            resolution = min(resolution, np.sqrt(sides.prod() / len(self.gauges)) / 4)
         self._finest = max(sides.max() / _MOST_NODES, resolution / 2, 1e-6)
         self._lattice = lru_cache(4)(lambda spacing: _Lattice(self.targets, self.gauges, spacing))
         self._field = lru_cache(max(4, 10**7 // count**2))(self._build)

@@ -28,6 +28,7 @@ _METRICS = ("physical", "standardized")
 
 
 @xr.register_dataset_accessor("storms")
+@arguments.unwrapping
 class StormsAccessor(Accessor):
     """Convective events from lightning.
 

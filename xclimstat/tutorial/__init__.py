@@ -18,6 +18,8 @@ _SAMPLES = {
     "mountain_gauges": ("_mountains", "gauges"),
     **{name: ("_mountains", name) for name in ("ridge", "flipped_ridge", "hill", "ridges")},
     "gauge_network": ("_network", "gauge_network"),
+    "radar": ("_radar", "radar"),
+    "radar_gauges": ("_radar", "gauges"),
 }
 
 
@@ -42,6 +44,9 @@ def load(name: str, *, seed: int = 0) -> xr.Dataset:
 
         ``"gauge_network"``: hourly ``precip`` at 50 gauges for nearly two years, with gaps. The rain drifts with a
         wind of about 25 km/h from the west, and the record ends with twelve wet hours.
+
+        ``"radar"`` and ``"radar_gauges"``: four hours of a radar that reads low and sees the rain upwind, with
+        the ``true_precip``, and 50 gauges under it, one of them blocked.
     seed
         The same seed gives the same values.
     """
