@@ -30,6 +30,7 @@ def unwrapping(accessor: _Class) -> _Class:
         def call(*args: Any, **options: Any) -> Any:
             return method(*map(unwrapped, args), **{key: unwrapped(value) for key, value in options.items()})
 
+        call.__kwdefaults__ = method.__kwdefaults__  # `wraps` leaves these out
         return call
 
     for name, method in list(vars(accessor).items()):
