@@ -10,7 +10,7 @@ import xarray as xr
 from .blocks import load_small
 from .errors import InputError, listing
 from .units import conversion, dequantify, units_of
-from .variables import as_dataset, standard_name
+from .variables import as_dataset
 
 EARTH_RADIUS = 6_371_008.8  # m
 LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
@@ -32,22 +32,22 @@ def find_coordinate(ds: xr.Dataset, kind: str, dims: set[Any] | None = None) -> 
     """The variable that holds "latitude", "longitude", "x" or "y", on ``dims`` if they are given."""
     standard_names, units, names = _MARKS[kind]
     others = {name for other, marks in _MARKS.items() if other != kind for name in marks[0]}
-    arrays = [
-        ds[name]
+    marks = {
+        str(name): variable.attrs
         for name, variable in ds.variables.items()
         if variable.dtype.kind in "fiu"
         and (dims is None or set(variable.dims) <= dims)
         and variable.attrs.get("standard_name") not in others
         and not str(name).endswith(("_bnds", "_bounds"))
-    ]
+    }
     found = (
-        [array.name for array in arrays if standard_name(array) in standard_names]
-        or [array.name for array in arrays if str(array.attrs.get("units")).lower() in units]
-        or [array.name for array in arrays if str(array.name).lower() in names]
+        [name for name, attrs in marks.items() if attrs.get("standard_name") in standard_names]
+        or [name for name, attrs in marks.items() if str(attrs.get("units")).lower() in units]
+        or [name for name in marks if name.lower() in names]
     )
     if len(found) > 1:
         raise InputError(f"Several variables could be the {kind}: {listing(found)}. Drop all but one with `drop_vars`.")
-    return str(found[0]) if found else None
+    return found[0] if found else None
 
 
 def grid_mapping_name(ds: xr.Dataset, array: xr.DataArray) -> str | None:

@@ -128,7 +128,9 @@ def magnitude(array: xr.DataArray) -> xr.DataArray:
         variable = xr.decode_cf(xr.Dataset({"values": packed}))["values"].variable
     data = variable.data
     is_float = data.dtype in (np.dtype("float32"), np.dtype("float64"))
-    return xr.DataArray(data if is_float else data.astype(float), coords=array.coords, dims=array.dims, name=array.name)
+    bare = array.copy(deep=False, data=data if is_float else data.astype(float))
+    bare.attrs, bare.encoding = {}, {}
+    return bare
 
 
 def convert(

@@ -34,7 +34,7 @@ class Step(NamedTuple):
 
     @property
     def is_missing(self) -> np.ndarray:
-        return np.isnan(self.source + self.large_scale + self.u + self.v)
+        return np.isnan(self.source) | np.isnan(self.large_scale) | np.isnan(self.u) | np.isnan(self.v)
 
 
 @dataclass(frozen=True)

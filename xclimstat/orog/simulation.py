@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.grids import Grid
 from ..stats import streams
+from ..stats.compiling import kernel
 from .prepared import Step
 from .upwind import Advection
 
@@ -28,14 +29,20 @@ class Parameters:
     noise: float  # mm in a step
 
 
+@kernel
+def _weigh(source: np.ndarray, large_scale: np.ndarray, source_weight: float, large_scale_weight: float) -> None:
+    """In place, to λ₁ S + λ₂ LSP and λ₂ LSP. Large-scale rain crosses a hole in the terrain."""
+    for i in range(len(source)):
+        large_scale[i] *= large_scale_weight
+        source[i] = large_scale[i] + (source_weight * source[i] if source[i] == source[i] else 0.0)
+
+
 def potential(
     step: Step, advection: Advection, flow: Flow, values: Parameters, rng: np.random.Generator | None
 ) -> np.ndarray:
     """p in working order, finite everywhere: where the input is missing, nothing is added to the air."""
-    large_scale = np.multiply(step.large_scale, values.large_scale_weight, dtype=float)
-    forcing = np.multiply(step.source, values.source_weight, dtype=float)
-    np.copyto(forcing, 0, where=np.isnan(forcing))  # so that large-scale rain crosses a hole in the terrain
-    forcing += large_scale
+    forcing, large_scale = (field.astype(float, order="C") for field in (step.source, step.large_scale))
+    _weigh(forcing.ravel(), large_scale.ravel(), values.source_weight, values.large_scale_weight)
     if rng is not None and values.noise:
         forcing += values.noise * rng.standard_normal(forcing.shape)
     return advection.solve(forcing, values.tau, large_scale if flow.inflow else None)

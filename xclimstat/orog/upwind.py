@@ -16,8 +16,9 @@ class Advection:
         if uniform:
             u, v = (np.broadcast_to(np.nansum(w, dtype=float) / max(1, np.sum(w == w)), w.shape) for w in (u, v))
         self.east, self.north = np.empty(grid.shape), np.empty(grid.shape)
-        np.divide(u, grid.dx, out=self.east)
-        np.divide(v, grid.dy, out=self.north)
+        for rate, wind, size in ((self.east, u, grid.dx), (self.north, v, grid.dy)):
+            rate[:] = wind  # a cast and a product are each quicker than one mixed division
+            rate *= 1 / size
         self._spans = _spans(self.east, self.north)
 
     def solve(
