@@ -103,3 +103,31 @@ def test_no_flashes_and_bad_input(events):
     ):
         with pytest.raises(InputError, match=message):
             ds.storms.grid(**options)
+
+
+@pytest.mark.parametrize("label", ["start", "end"])
+def test_counts_keep_their_intervals_without_their_bounds(events, reloaded, label):
+    counts = events.storms.grid("0.25 degree", "1 h", label=label)
+    bare = reloaded(counts)[["flash_count"]]
+    assert "time_bnds" not in bare.variables
+    xr.testing.assert_equal(events.storms.grid(like=bare.flash_count), counts)
+    np.testing.assert_array_equal(bare.storms.identify("40 km", "90 min").time_bnds, counts.time_bnds)
+    for one in (bare.isel(time=40), counts.isel(time=40)):
+        np.testing.assert_array_equal(one.storms.identify("40 km", "90 min").time_bnds, counts.time_bnds[[40]])
+
+
+def test_lost_bounds_of_other_grids_get_a_warning(events):
+    rain = xclimstat.tutorial.load("satellite_rain")
+    with pytest.warns(DataWarning, match="`like` has lost its time bounds .* taken to end"):
+        events.storms.grid(like=rain.precip)
+    counts = events.storms.grid(like=rain.precip, label="start")
+    np.testing.assert_array_equal(counts.time_bnds, rain.time_bnds)
+    del counts.flash_count.attrs["stamped_at"]
+    with pytest.warns(DataWarning, match="`flash_count` has lost its time bounds .* taken to start"):
+        counts[["flash_count"]].storms.identify(window="90 min")
+
+
+@pytest.mark.parametrize("freq", ["1 month", "1 year"])
+def test_months_are_not_taken_for_a_mean_length(events, freq):
+    with pytest.raises(InputError, match="no fixed length"):
+        events.storms.grid("1 degree", freq)

@@ -18,7 +18,7 @@ from ..core.timezones import read_zone
 from ..core.units import quantity
 from . import gridding
 from .flashes import Flashes
-from .records import Counts, Record, Table, read_labels, read_record
+from .records import Counts, Record, Table, read_labels, read_record, with_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -338,6 +338,7 @@ def _with(record: Record, ds: xr.Dataset, name: str, values: xr.Variable, attrs:
     values.attrs = attrs
     if isinstance(record, Counts):
         values.attrs["counts"] = str(record.counts.name)
+        ds = with_steps(ds, record.counts.name)
         stale = bounds_name(ds, record.intervals.dim)
         ds = ds.drop_vars([stale] if stale else []).assign_coords(record.intervals.coords())
     return ds.assign({name: values})

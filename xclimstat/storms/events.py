@@ -98,8 +98,7 @@ def _peak(flashes: Flashes, interval: int) -> tuple[int, float]:
 def _outline(flashes: Flashes, vectors: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, float]:
     """The convex hull of the flashes, or of the whole of the struck cells, and its area."""
     if flashes.sides is not None:
-        signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) / 2
-        vectors = (vectors[:, None] + signs @ flashes.sides).reshape(-1, 3)
+        vectors = flashes.outline_vectors()
     flat = flatten(vectors, centre, flashes.on_sphere)
     corners = hulls.convex_hull(flat)
     return np.column_stack(from_vectors(vectors[corners], flashes.on_sphere)), hulls.area(flat[corners])

@@ -33,6 +33,13 @@ class Flashes:
     def vectors(self) -> np.ndarray:
         return to_vectors(self.east, self.north, self.on_sphere)
 
+    def outline_vectors(self) -> np.ndarray:
+        """The points whose hull is the flashes': themselves, or the corners of the struck cells."""
+        if self.sides is None:
+            return self.vectors()
+        signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) / 2
+        return (self.vectors()[:, None] + signs @ self.sides).reshape(-1, 3)
+
     def canonical_order(self) -> np.ndarray:
         """By time, then position. Sums taken in this order do not depend on the order of the rows."""
         return np.lexsort((self.east, self.north, self.ticks))

@@ -1,5 +1,6 @@
 """Counting flashes in cells and steps."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,10 @@ from ..core.errors import InputError, warn
 from ..core.intervals import Intervals, duration, find_time, read_intervals, time_dims
 from ..core.locating import extent, locate, locate_lonlat
 from ..core.space import Space, contiguous_longitudes, find_coordinate, target_space
-from ..core.units import try_quantity
+from ..core.stamps import warn_if_bounds_lost
+from ..core.units import is_per_month, try_quantity
 from .flashes import RADIUS, Flashes, from_vectors
-from .records import Table, positions, scatter
+from .records import Table, count_intervals, positions, scatter, stamp_attrs
 
 MOST_CELLS, MOST_STEPS = 50_000_000, 20_000_000
 _MOST_EAGER_BYTES = 8 * BLOCK_BYTES
@@ -35,14 +37,14 @@ def count(
         raise InputError("`like` has neither positions nor a dimension of dates, so it gives no cells and no steps.")
 
     if freq is None and time_dims(template):
-        intervals = read_intervals(template, find_time(template), label=label, period=period)
+        intervals = _steps_like(template, space, label, period)
         if intervals.calendar.family != table.calendar.family:
             raise InputError(
                 f"`like` has the calendar {intervals.calendar.family!r} and the flashes {table.calendar.family!r}. "
                 "Bring it to theirs with `convert_calendar`."
             )
     else:
-        intervals = _new_steps(flashes, table.calendar, duration("freq", "15 min" if freq is None else freq), label)
+        intervals = _new_steps(flashes, table.calendar, _step(freq), label)
     if resolution is None and space is not None and space.is_grid:
         dims, coords, cell = space.dims, space.coords(), cells_of(space, flashes)
     else:
@@ -64,8 +66,27 @@ def count(
         edges = np.r_[0 : len(intervals) : max(BLOCK_BYTES // (4 * cells), 1), len(intervals)]
         chunks = tuple(np.diff(edges).tolist())
     attrs = {"long_name": "number of flashes", "units": "1", "cell_methods": f"{intervals.dim}: sum area: sum"}
+    attrs |= stamp_attrs(intervals)
     result["flash_count"] = (intervals.dim, *dims), scatter(struck, counts.astype(np.int32), shape, 0, chunks), attrs
     return result, int(np.count_nonzero(~inside))
+
+
+def _steps_like(template: xr.Dataset, space: Space | None, label: str | None, period: Any) -> Intervals:
+    if list(template.data_vars) == ["flash_count"]:
+        return count_intervals(template, "flash_count", label, period)
+    intervals = read_intervals(template, find_time(template), label=label, period=period)
+    if label is None and space is not None and space.is_grid:  # gauges end at their stamp, but satellite rain starts
+        warn_if_bounds_lost(template, intervals, "`like`", "label")
+    return intervals
+
+
+def _step(freq: Any) -> int:
+    if isinstance(freq, str) and (is_per_month(freq) or re.search(r"(year|yr)s?\b", freq)):
+        raise InputError(
+            f"`freq={freq!r}` has no fixed length. Count by days and sum those, as in "
+            "`grid(freq='1 day').flash_count.resample(time='MS').sum()`, or pass monthly data as `like=`."
+        )
+    return duration("freq", "15 min" if freq is None else freq)
 
 
 def _new_steps(flashes: Flashes, calendar: Calendar, step: int, label: str | None) -> Intervals:

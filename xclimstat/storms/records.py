@@ -9,19 +9,21 @@ import xarray as xr
 
 from ..core import variables
 from ..core.blocks import BLOCK_BYTES, is_lazy, load_small
-from ..core.calendars import Calendar, is_dates
+from ..core.calendars import Calendar, duration_text, is_dates
 from ..core.errors import InputError, listing
 from ..core.gauges import without_extra_dims
-from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.intervals import Intervals, bounds_name, find_time, read_intervals, read_stamps, with_time_dim
 from ..core.locating import metres
 from ..core.space import Space, require_space, target_space
+from ..core.stamps import warn_if_bounds_lost
 from ..core.units import conversion, dequantify, magnitude, units_error, units_of
 from .flashes import Flashes, to_vectors
 
+_COUNT_NAMES = ("flash_count", "flashes", "counts", "count", "lightning", "strokes", "stroke_count")
 COUNTS = variables.Role(
     "flash counts",
     (),
-    ("flash_count", "flashes", "counts", "count", "lightning", "strokes", "stroke_count"),
+    _COUNT_NAMES,
     could_be=lambda array: array.name != "event_id" and (units_of(array) or "1") in ("1", "count", "counts"),
 )
 _NOT_A_TIME = np.iinfo(np.int64).min
@@ -247,15 +249,47 @@ def read_count_grid(
     if variable is not None:
         name: str | None = variables.require(ds, variable)
     else:
-        name = variables.find_optional(ds, COUNTS, among=[name for name in ds.data_vars if ds[name].ndim >= 3])
+        name = variables.find_optional(ds, COUNTS, among=[name for name in ds.data_vars if _is_map(ds, name)])
     if name is None:
         raise variables.not_found(ds, [COUNTS])
     units = units_of(ds[name]) or "1"
     if units.lower() not in ("flashes", "strokes") and conversion(units, "1") != (1, 0):
         raise units_error(ds[name], "a number of flashes in each cell and step", ("1",))
-    dim, space = find_time(ds[name]), require_space(ds, ds[name])
+    ds = with_steps(ds, name)
+    intervals, space = count_intervals(ds, name, label, period), require_space(ds, ds[name])
+    return without_extra_dims(magnitude(ds[name]), (intervals.dim, *space.dims)), space, intervals
+
+
+def _is_map(ds: xr.Dataset, name: Any) -> bool:
+    """With steps, or named as counts and left with one step or none."""
+    return ds[name].ndim >= (2 if str(name).lower() in _COUNT_NAMES else 3)
+
+
+def with_steps(ds: xr.Dataset, counts: Any) -> xr.Dataset:
+    """``ds`` with a scalar time, as ``isel(time=0)`` leaves it, made a dimension again."""
+    return with_time_dim(ds, [counts, *(name for name in ("event_id", "k_distance") if name in ds.data_vars)])
+
+
+def stamp_attrs(intervals: Intervals) -> dict[str, str]:
+    """What the bounds say, kept on the counts too, since selecting a variable drops bounds."""
+    sides = [side for side in ("start", "end") if np.array_equal(getattr(intervals, side), intervals.stamps)]
+    return {"stamped_at": f"{sides[0]} of {intervals.period}"} if sides and not intervals.guessed else {}
+
+
+def count_intervals(ds: xr.Dataset, name: str, label: str | None, period: object) -> Intervals:
+    """Counts with no bounds start at their stamp, unless `stamp_attrs` says otherwise of these same steps."""
+    dim = find_time(ds[name])
+    side, _, length = str(ds[name].attrs.get("stamped_at", "")).partition(" of ")
+    if side in ("start", "end") and bounds_name(ds, dim) is None:
+        gaps = np.diff(read_stamps(ds, dim)[1])
+        if period is None and not gaps.size:
+            period = length
+        if side == "start" or length == (period or duration_text(int(gaps.min()))):
+            label = label or side
     intervals = read_intervals(ds, dim, label=label, period=period, instants=True)
-    return without_extra_dims(magnitude(ds[name]), (dim, *space.dims)), space, intervals
+    if label is None:
+        warn_if_bounds_lost(ds, intervals, f"`{name}`", "label")
+    return intervals
 
 
 def checked_counts(block: np.ndarray, name: str) -> np.ndarray:
