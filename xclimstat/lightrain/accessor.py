@@ -11,11 +11,12 @@ from ..core import arguments
 from ..core.accessor import Accessor
 from ..core.calendars import SECOND, Calendar, duration_text
 from ..core.errors import InputError, listing, warn
-from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged
-from ..core.gauges import read_observed
+from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
+from ..core.gauges import keywords_for, read_observed
 from ..core.intervals import duration, find_time, read_intervals
 from ..core.results import check_stored, finish, require_variables
 from ..core.space import target_space
+from ..core.stamps import warn_if_bounds_lost
 from ..core.units import quantity
 
 if TYPE_CHECKING:
@@ -82,13 +83,14 @@ class LightrainAccessor(Accessor):
         from ..storms.catalog import checked_limits
         from ..storms.records import read_record
         from . import ratios
+        from .inputs import read_beside
 
-        gridded = read_observed(rain, "rain", rain_variable, label=rain_label, period=rain_period)
-        seen = (
-            None
-            if gauges is None
-            else read_observed(gauges, "gauges", gauges_variable, label=gauges_label, period=gauges_period)
-        )
+        with keywords_for("rain"):
+            gridded = read_observed(rain, "rain", rain_variable, label=rain_label, period=rain_period)
+        if rain_label is None:
+            warn_if_bounds_lost(rain, gridded.intervals, "`rain`", "rain_label")
+        reading = gauges_variable, gauges_label, gauges_period
+        seen = None if gauges is None else read_beside(gauges, "gauges", gridded.intervals, *reading)
         result = ratios.learn(read_record(self._ds), gridded, seen, checked_limits(size_limits), progress)
         settings = {"rain": rain, "gauges": gauges, "size_limits": size_limits}
         return finish(
@@ -230,7 +232,7 @@ class LightrainAccessor(Accessor):
             The parameters on ``chain`` and ``draw``, with ``rhat``, ``ess``, and for the paper's models ``dic``.
         """
         from . import dynamic, paper
-        from .inputs import read_gauges_on, read_lightning
+        from .inputs import read_beside, read_gauges_on, read_lightning
         from .ratios import read_ratio
 
         arguments.choice("model", model, ("dynamic", *_PAPER_MODELS))
@@ -249,7 +251,7 @@ class LightrainAccessor(Accessor):
                 "pass `model='M1'`."
             )
         lightning, ratios = read_lightning(self._ds, variable, label, period), read_ratio(ratio)
-        seen = read_observed(gauges, "gauges", gauges_variable, label=gauges_label, period=gauges_period)
+        seen = read_beside(gauges, "gauges", lightning.intervals, gauges_variable, gauges_label, gauges_period)
         lightning = lightning.regular(max(lightning.intervals, seen.intervals, key=lambda steps: steps.step))
         usable = read_gauges_on(seen, lightning.space, lightning.intervals, "gauges")
         _refuse_too_many(usable.depths.shape[1], "gauges")
@@ -319,9 +321,9 @@ class LightrainAccessor(Accessor):
             ``precip(member, time, space)`` in mm for each step; on the counts' cells also ``flash_count``.
         """
         from . import dynamic, paper
-        from .inputs import read_gauges_on, read_lightning
+        from .inputs import read_beside, read_gauges_on, read_lightning
 
-        check_stored(fit, _FIT, "fit", "lightrain.fit")
+        fit = with_sample_dims(check_stored(fit, _FIT, "fit", "lightrain.fit"))
         coords, seed, places = member_coord(members), resolve_seed(seed), None if at is None else target_space(at)
         lightning = read_lightning(self._ds, variable, label, period)
         if fit.attrs["model"] != "dynamic":
@@ -333,7 +335,7 @@ class LightrainAccessor(Accessor):
             fitted = read_intervals(fit, find_time(fit))
             lightning, usable = lightning.regular(fitted), None
             if given is not None:
-                seen = read_observed(given, "given", given_variable, label=given_label, period=given_period)
+                seen = read_beside(given, "given", lightning.intervals, given_variable, given_label, given_period)
                 usable = read_gauges_on(seen, lightning.space, lightning.intervals, "given", screen=False)
                 _refuse_too_many(usable.depths.shape[1], "given")
             elif np.isin(

@@ -10,13 +10,14 @@ from ..core.alignment import membership, regular_intervals, sum_groups
 from ..core.blocks import map_blocks
 from ..core.calendars import duration_text
 from ..core.errors import InputError, warn
-from ..core.gauges import Observed
+from ..core.gauges import Observed, keywords_for, read_observed
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
 from ..core.locating import Located, extent, locate
 from ..core.rain import rain_attrs
 from ..core.space import Space
-from ..storms.records import checked_counts, read_count_grid
+from ..core.stamps import warn_if_selection
+from ..storms.records import checked_counts, read_count_grid, with_steps
 
 _MOST_MISSING = 0.1
 _MOST_STEPS = 2_000_000
@@ -80,8 +81,24 @@ def cell_areas(space: Space, grid: Grid) -> np.ndarray:
 def read_lightning(ds: xr.Dataset, variable: str | None, label: str | None, period: Any) -> Lightning:
     counts, space, intervals = read_count_grid(ds, variable, label, period)
     values = xr.Variable(counts.dims, map_blocks(checked_counts, counts.data, str(counts.name)))
-    dims = tuple(dim for dim in ds[counts.name].dims if dim in counts.dims)
+    dims = tuple(dim for dim in with_steps(ds, counts.name)[counts.name].dims if dim in counts.dims)
     return Lightning(values, space, read_grid(space, f"`{counts.name}`"), intervals, dims)
+
+
+def read_beside(
+    data: object,
+    argument: str,
+    steps: Intervals,
+    variable: str | None = None,
+    label: str | None = None,
+    period: Any = None,
+) -> Observed:
+    """Gauges that are to meet ``steps``, which say how long a lone stamp lasts."""
+    with keywords_for(argument):
+        seen = read_observed(data, argument, variable, label=label, period=period, beside=steps)
+    if period is None:
+        warn_if_selection(seen.intervals, steps, f"`{argument}`", f"{argument}_period")
+    return seen
 
 
 def summed(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> xr.Variable:
@@ -126,9 +143,9 @@ def read_gauges_on(observed: Observed, space: Space, steps: Intervals, argument:
         else inside & False
     )
     if not usable.any():
+        share = f"over {_MOST_MISSING:.0%}" if screen else "all"
         raise InputError(
-            f"Every gauge on the grid misses over {_MOST_MISSING:.0%} of the steps from {steps.extent}. Select "
-            "a period that they cover."
+            f"Every gauge on the grid misses {share} of the steps from {steps.extent}. Select a period that they cover."
         )
     if screen and (dropped := int(np.sum(inside & ~usable))) and not observed.space.is_grid:
         warn(f"{dropped} of {inside.sum()} gauges miss over {_MOST_MISSING:.0%} of the steps, and are left out.")

@@ -13,9 +13,10 @@ from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
 from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
-from ..core.intervals import read_intervals
+from ..core.intervals import find_time, read_intervals
 from ..core.locating import Plane
 from ..core.matching import Sampler
+from ..core.results import require_variables
 from ..core.space import Space
 from ..core.stepwise import by_members, refuse_if_too_large
 from ..stats import streams
@@ -231,14 +232,18 @@ def _members(ensemble: _Ensemble, members: range, steps: np.ndarray) -> np.ndarr
 def predict(
     lightning: Lightning, fit: xr.Dataset, members: int, at: Space | None, seed: int, progress: bool
 ) -> xr.Dataset:
-    fitted = read_intervals(fit, str(fit["temporal_effect"].transpose("chain", "draw", ...).dims[2]))
+    own = "tau", "tau_s", "rho", *_RATE_NAMES[FORMS[fit.attrs["model"]].rates]
+    require_variables(fit, [*own, "temporal_effect", "spatial_effect", "cell"], "fit", "lightrain.fit")
+    if fit["temporal_effect"].ndim < 3 or "cell" not in fit.dims:
+        raise InputError("`fit` has lost its steps or its cells. Select or average only along `chain` and `draw`.")
+    fitted = read_intervals(fit, find_time(fit))
     lightning = lightning.regular(fitted)
-    if not np.array_equal(lightning.intervals.start, fitted.start) or not np.allclose(
-        _corners(lightning), fit.attrs["grid_corners"], atol=1e-4
-    ):
+    same_cells = np.allclose(_corners(lightning), fit.attrs["grid_corners"], atol=1e-4)
+    if not same_cells or not np.array_equal(lightning.intervals.start, fitted.start):
+        found = f"run from {lightning.intervals.extent}" if same_cells else "are on other cells"
         raise InputError(
             f"The paper's models serve only the cells and steps that they were fitted on, from {fitted.extent}; these "
-            f"counts run from {lightning.intervals.extent}. Predict from the same counts, and select afterwards."
+            f"counts {found}. Predict from the same counts, and select afterwards."
         )
     model, grid = Model.of(fit.attrs), lightning.grid
     terms, unknown = model.terms(lightning)

@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.errors import InputError, listing
 from ..core.fits import plot_traces
 from ..core.gauges import Observed, read_observed
-from ..core.intervals import Intervals, find_time, read_intervals, select_time
+from ..core.intervals import Intervals, find_time, read_intervals, select_time, with_time_dim
 from ..core.maps import draw_map, draw_points, plain, pyplot, rain_style
 from ..core.matching import place_matrix
 from ..core.space import Space, require_space
@@ -18,7 +18,7 @@ from .inputs import summed
 def draw(ds: xr.Dataset, observed: Any, time: Any) -> Any:
     if "class_ratio" in ds:
         return _ratios(ds)
-    if "chain" in ds.dims:
+    if "parameter" in ds.dims:
         return plot_traces(ds)
     if "dic_rank" in ds:
         return _ranking(ds)
@@ -26,10 +26,11 @@ def draw(ds: xr.Dataset, observed: Any, time: Any) -> Any:
         raise InputError(
             f"`.lightrain.plot` draws a result of one of its methods; this Dataset has {listing(ds.data_vars)}."
         )
-    ds, dim = ds.compute(), find_time(ds)
+    ds = with_time_dim(ds, [name for name in ("precip", "flash_count") if name in ds]).compute()
+    dim = find_time(ds)
     space, steps = require_space(ds, ds["precip"]), read_intervals(ds, dim)
     shown = np.arange(len(steps)) if time is None else select_time(ds, dim, time)
-    seen = None if observed is None else read_observed(observed, "observed")
+    seen = None if observed is None else read_observed(observed, "observed", beside=steps)
     depths = None if seen is None else summed(seen.table(), seen.intervals, steps, "`observed` and the rain").values
 
     def total(name: str) -> xr.DataArray:

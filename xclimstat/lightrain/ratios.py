@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, listing, warn
 from ..core.gauges import Observed
 from ..core.grids import read_grid
 from ..core.locating import extent, locate
 from ..core.progress import track
-from ..core.results import check_stored
+from ..core.results import check_stored, require_variables
 from ..core.units import convert, quantity
 from ..storms.events import each_event
 from ..storms.flashes import Flashes, flatten, to_vectors
@@ -50,7 +50,13 @@ def read_ratio(ratio: Any) -> Ratios:
     if ratio is None:
         return Ratios(_PAPER_RATIOS, _PAPER_LIMITS)
     if isinstance(ratio, xr.Dataset):
-        ratio = check_stored(ratio, KIND, "ratio", "lightrain.ratio")["class_ratio"]
+        require_variables(check_stored(ratio, KIND, "ratio", KIND), ["class_ratio"], "ratio", KIND)
+        ratio = ratio["class_ratio"]
+    if isinstance(ratio, xr.DataArray) and (extra := [d for d in ratio.dims if d != "size_class"]) and ratio.size > 1:
+        raise InputError(
+            f"`ratio` lies on {listing(extra)}. Pass the whole result of `lightrain.ratio`, its `class_ratio`, or "
+            "one volume, such as their mean."
+        )
     if isinstance(ratio, xr.DataArray) and "size_class" in ratio.dims:
         if set(CLASSES) - set(ratio["size_class"].values):
             raise InputError(f"`ratio` needs the classes {CLASSES} on `size_class`, or one value for all.")
@@ -58,6 +64,8 @@ def read_ratio(ratio: Any) -> Ratios:
         known = np.flatnonzero(np.isfinite(values))
         if not known.size:
             raise InputError("`ratio` has no value for any class. Learn it from rain that covers some events.")
+        if values[known].min() < 0:
+            raise InputError(f"`ratio` cannot be negative; got {values[known].min():g} m3.")
         nearest = known[np.abs(np.arange(3)[:, None] - known).argmin(axis=1)]  # a class with no events borrows
         return Ratios(values[nearest], np.asarray(ratio.attrs.get("upper_limits", _PAPER_LIMITS)))
     volume = quantity("ratio", ratio, "m**3", "24e3 m3", water=True)
@@ -68,7 +76,7 @@ def read_ratio(ratio: Any) -> Ratios:
 
 def _footprint(event: Flashes, struck: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """The cells whose centres lie in the event's convex hull, and those that it struck."""
-    vectors = event.vectors()
+    vectors = event.outline_vectors()
     middle = vectors.mean(axis=0)
     points = flatten(vectors, middle, event.on_sphere)
     corners = points[convex_hull(points)]
@@ -77,6 +85,13 @@ def _footprint(event: Flashes, struck: np.ndarray, centres: np.ndarray) -> np.nd
     for corner, side in zip(corners, np.roll(corners, -1, axis=0) - corners):
         inside &= side[0] * (flat[:, 1] - corner[1]) >= side[1] * (flat[:, 0] - corner[0])
     return np.union1d(near[inside], struck[struck >= 0])
+
+
+def _span(event: Flashes) -> tuple[int, int]:
+    """Its half-open interval, in ticks. Counts fill the whole of their steps."""
+    lengths = 1 if event.lengths is None else event.lengths
+    starts = event.ticks - lengths // 2
+    return int(starts.min()), int((starts + lengths).max())
 
 
 def _corrections(grid: np.ndarray, gauge: np.ndarray, in_hull: np.ndarray) -> tuple[float, float]:
@@ -109,14 +124,17 @@ def learn(
         covered = (struck >= 0) & (event.ticks >= steps.start[step]) & (event.ticks < steps.end[step])
         flashes, volume, first, second = event.weights[covered].sum(), np.nan, np.nan, np.nan
         if flashes >= (1 - _MOST_MISSING) * event.weights.sum():
-            cells, during = _footprint(event, struck, centres), slice(step[covered].min(), step[covered].max() + 1)
+            cells, (begin, end) = _footprint(event, struck, centres), _span(event[covered])
+            during = slice(np.searchsorted(steps.end, begin, "right"), np.searchsorted(steps.start, end))
             field = table[during].values
             depths = field[:, cells].astype(float)
             if gauges is not None:
                 first, second = _corrections(field[:, gauge_cells], gauge_depths[during], np.isin(gauge_cells, cells))
                 depths = np.where(depths > 0, np.maximum(depths + np.nan_to_num(first), 0), depths) * second
             known = (np.isfinite(depths) * areas[cells]).sum(axis=1) @ steps.lengths[during]
-            share = known / (areas[cells].sum() * (steps.end[during][-1] - steps.start[during][0]))
+            share = known / (
+                areas[cells].sum() * (max(steps.end[during][-1], end) - min(steps.start[during][0], begin))
+            )
             volume = np.nansum(depths * areas[cells]) / 1000 / share if share >= 1 - _MOST_MISSING else np.nan
         rows.append((volume / flashes if flashes else np.nan, volume, event.weights.sum(), first, second))
 
