@@ -215,7 +215,7 @@ def test_bad_data_are_named(hours, gauges, rain):
         (hours.expand_dims(level=2), gauges, "'level'"),
         (hours, gauges.assign_coords(lat=gauges.lon.values * 0 + gauges.lat - 30), "No position in `gauges`"),
         (hours, late, "do not nest"),
-        (hours, gauges.precip.isel(time=[2]), "In `gauges`.*`gauges_period="),
+        (hours, gauges.precip.isel(time=[2, 1]), "In `gauges`.*goes backwards"),
         (hours, gauges.assign(precip=gauges.precip.where(gauges.precip < 3, -999)), "cannot be rain"),
     ):
         with pytest.raises(InputError, match=message):
@@ -228,7 +228,7 @@ def test_a_fit_is_for_its_own_radar(hours, gauges, fit, rain):
         (hours, rain, "must be the result of `fusion.fit`"),
         (hours, fit.assign_attrs(xclimstat_format=99), "Upgrade"),
         (hours, fit.drop_vars("amount_field"), "lacks `amount_field`"),
-        (hours, fit.isel(chain=0), "lost its dimension 'chain'"),
+        (hours, fit.isel(gauge=0), "lost its dimension 'gauge'"),
         (hours.isel(time=[1]), fit.isel(time=[2]), "covers none of its steps"),
         (hours.assign_coords(lon=hours.lon + 5), fit, "another region"),
         (hours.assign(precip=hours.precip + 1), fit, "dry when fitted"),
@@ -278,3 +278,33 @@ def test_openmrg_merges_once_its_gauges_have_units(data):
     hourly = xr.open_dataset(data / "rain/gothenburg2015_radar_hourly.nc").sel(time=rain.time)
     np.testing.assert_allclose(rain.radar, hourly.precip, atol=0.006)
     assert abs(xclimstat.verify(rain, gauges).relative_bias) < 0.15
+
+
+@pytest.mark.parametrize("options", [{}, {"kernel": "fixed"}])
+def test_a_fit_serves_with_a_chain_or_a_step_selected(hours, gauges, options):
+    fit = hours.fusion.fit(gauges, **options, **QUICK)
+    for dim in ("chain", "draw", "time"):
+        one, listed = (hours.fusion.predict(fit.isel({dim: index}), 2, seed=1) for index in (0, [0]))
+        xr.testing.assert_equal(one, listed)
+    assert len(fit.isel(chain=0).fusion.plot().axes) == 2 * fit.sizes["parameter"]
+
+
+def test_a_fit_serves_averaged(hours, fit, rain):
+    mean = hours.fusion.predict(fit.mean(["chain", "draw"], keep_attrs=True), 6, seed=1)
+    assert float(mean.precip.mean()) == pytest.approx(float(rain.precip.mean()), rel=0.3)
+
+
+def test_one_step_needs_no_list_and_no_bounds(hours, gauges):
+    listed = hours.isel(time=[2]).fusion.merge(gauges, 2, **QUICK)
+    xr.testing.assert_equal(hours.isel(time=2).fusion.merge(gauges, 2, **QUICK).precip, listed.precip)
+    xr.testing.assert_equal(hours.fusion.merge(gauges.precip.isel(time=2), 2, **QUICK).precip, listed.precip)
+
+
+def test_a_selection_of_hours_is_not_quietly_read_as_longer_steps(hours, gauges):
+    stamps = hours.time.values[0] + np.arange(12) * np.timedelta64(1, "h")
+    radar, seen = (ds[["precip"]].isel(time=[2] * 12).assign_coords(time=stamps) for ds in (hours, gauges))
+    with pytest.warns(xclimstat.DataWarning, match="The radar has no time bounds and uneven.*`period='1 h'`"):
+        radar.isel(time=[1, 3, 9]).fusion.fit(seen, **QUICK)
+    with pytest.warns(xclimstat.DataWarning, match="`gauges_period='1 h'`"):
+        radar.fusion.fit(seen.isel(time=[1, 3, 9]), **QUICK)
+    assert radar.isel(time=[1, 3, 9]).fusion.fit(seen, period="1 h", **QUICK).sizes["time"] == 3

@@ -210,11 +210,11 @@ class FusionAccessor(Accessor):
             ``least_ess`` and, on a grid, ``gauge_precip``.
         """
         from .model import Model
-        from .prediction import ensemble, matched, read_target
+        from .prediction import ensemble, matched, read_target, with_all_dims
 
         model, seed = Model.stored(check_stored(fit, _FIT, "fit", _FIT).attrs), resolve_seed(seed)
         source = read_radar(self._ds, variable, label, period)
-        grid, radar, fit, intervals = matched(source, fit, model)
+        grid, radar, fit, intervals = matched(source, with_all_dims(fit), model)
         rain = ensemble(grid, radar, intervals, fit, read_target(grid, at, members, gauge_noise), seed, progress)
         rain = in_radar_order(rain, self._ds, source) if at is None else rain
         settings = {

@@ -1,6 +1,5 @@
 """Reading the radar and the gauges, and bringing them to the same time steps."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +8,14 @@ import xarray as xr
 
 from ..core.alignment import membership, regular_intervals, sum_groups
 from ..core.blocks import is_lazy
-from ..core.calendars import SECOND, duration_text
+from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
-from ..core.gauges import Observed, find_rain, read_observed
-from ..core.intervals import Intervals
+from ..core.gauges import Observed, find_rain, keywords_for, read_observed
+from ..core.intervals import Intervals, with_time_dim
 from ..core.locating import extent
 from ..core.rain import depth_argument, is_wet
 from ..core.space import Space
+from ..core.stamps import warn_if_selection
 from ..core.units import units_of
 from .grid import Grid, Places
 
@@ -56,18 +56,25 @@ def read_radar(ds: xr.Dataset, variable: str | None, label: str | None, period: 
 
 def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Dataset:
     """A result on the radar's own grid, with its dimensions in the order that they have in ``ds``."""
-    return rain.transpose("member", *ds[radar.depth.name].dims, ..., missing_dims="ignore").assign_coords(rain.coords)
+    dims = with_time_dim(ds, [radar.depth.name])[radar.depth.name].dims
+    return rain.transpose("member", *dims, ..., missing_dims="ignore").assign_coords(rain.coords)
 
 
 def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inputs:
     radar = read_radar(ds, options["variable"], options["label"], options["period"])
     grid = Grid.of(radar.space, str(radar.depth.name))
     label, period = options["gauges_label"], options["gauges_period"]
-    lone = np.timedelta64(radar.intervals.step // SECOND, "s") if len(radar.intervals) == 1 else None
     try:
-        seen = read_observed(gauges, "gauges", options["gauges_variable"], label=label, period=period, lone_period=lone)
+        with keywords_for("gauges"):
+            seen = read_observed(
+                gauges, "gauges", options["gauges_variable"], label=label, period=period, beside=radar.intervals
+            )
     except InputError as error:
-        raise InputError("In `gauges`: " + re.sub(r"`(period|label)\b", r"`gauges_\1", str(error))) from None
+        raise InputError(f"In `gauges`: {error}") from None
+    if options["period"] is None:
+        warn_if_selection(radar.intervals, seen.intervals, "The radar", "period")
+    if period is None:
+        warn_if_selection(seen.intervals, radar.intervals, "`gauges`", "gauges_period")
     if seen.space.is_grid:
         raise InputError(
             f"`gauges` is a grid on {listing(seen.space.dims)}, but must be stations on one dimension. To use its "

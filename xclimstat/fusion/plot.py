@@ -13,6 +13,7 @@ from ..core.rain import depth_argument, is_wet
 from ..core.results import require_variables
 from ..core.space import require_space
 from ..verify import plot_scores
+from .prediction import with_all_dims
 
 _MOST_MARKER, _LEAST_MARKER = 36, 3
 
@@ -25,7 +26,9 @@ def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
             "There is nothing merged to draw. Call `plot` on the result of `merge`, `predict`, `fit` or "
             "`cross_validate`, with its dimensions."
         )
-    if "time_bnds" in ds.coords and "time" not in ds.dims:  # one step, selected without a list
+    if "parameter" in ds.dims:
+        ds = with_all_dims(ds)
+    elif "time_bnds" in ds.coords and "time" not in ds.dims:  # one step, selected without a list
         ds = ds.reset_coords("time_bnds").expand_dims("time").set_coords("time_bnds")
     dim = find_time(ds)
     if time is not None:

@@ -12,9 +12,9 @@ from ..core.alignment import membership
 from ..core.blocks import load_small
 from ..core.calendars import HOUR
 from ..core.errors import InputError, listing
-from ..core.fits import member_coord
+from ..core.fits import member_coord, with_sample_dims
 from ..core.gauges import Observed
-from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.intervals import Intervals, bounds_name, find_time, read_intervals, with_time_dim
 from ..core.rain import rain_attrs
 from ..core.results import require_variables
 from ..core.space import Space, target_space
@@ -22,11 +22,12 @@ from ..core.stepwise import by_members, by_steps, refuse_if_too_large
 from .grid import Grid, Places
 from .inputs import on_grid, summed
 from .members import Simulator
-from .model import Model
+from .model import PARAMETERS, Model
 from .weighting import Weighting
 
 _FIELDS = ("occurrence_field", "amount_field")
 _GAUGE_COORDS = ("gauge_east", "gauge_north", "gauge_row", "gauge_column")
+_STEP_COORDS = ("status", "gauges_used", "reading", "rhat", "ess", "weight_field")
 _OWN_NAMES = ("member", "precip", "radar", "gauge_precip", "status", "gauges_used", "worst_rhat", "least_ess")
 
 
@@ -56,6 +57,18 @@ def read_target(grid: Grid, at: object, members: int, gauge_noise: bool | None) 
     return Target(
         space.dims, space.shape, places, members, not space.is_grid if gauge_noise is None else gauge_noise, space
     )
+
+
+def with_all_dims(fit: xr.Dataset) -> xr.Dataset:
+    """``fit`` on time, chain and draw again, after one was selected or the samples were averaged."""
+    by_step = [name for name in _STEP_COORDS if name in fit.coords]
+    samples = [name for name in fit.data_vars if name in (*PARAMETERS, *_FIELDS)]
+    fit = with_time_dim(fit.reset_coords(by_step), [*samples, *by_step]).set_coords(by_step)
+    bounds = bounds_name(fit, find_time(fit))
+    fit = with_sample_dims(fit.set_coords([bounds] if bounds else []))
+    if "weight_field" in by_step and "chain" not in (weights := fit["weight_field"].variable).dims:
+        fit = fit.assign_coords(weight_field=weights.set_dims(("chain", *weights.dims)))
+    return fit
 
 
 def matched(radar: Observed, fit: xr.Dataset, model: Model) -> tuple[Grid, xr.Variable, xr.Dataset, Intervals]:
@@ -88,10 +101,8 @@ def simulate(
     model, dim = Model.stored(fit.attrs), find_time(fit)
     needed = [*model.parameters, *_FIELDS, *_GAUGE_COORDS, "status", "gauges_used", "reading", "rhat", "ess"]
     require_variables(fit, needed + ["weight_field"] * (model.kernel == "fixed"), "fit", "fusion.fit")
-    if lost := [name for name in ("chain", "draw", "gauge") if name not in fit.dims]:
-        raise InputError(
-            f"`fit` has lost its dimension {listing(lost)}. Select with a list, as in `isel({lost[0]}=[0])`."
-        )
+    if "gauge" not in fit.dims:
+        raise InputError("`fit` has lost its dimension 'gauge'. Select with a list, as in `isel(gauge=[0])`.")
     gauges, pixels = np.hsplit(np.stack([load_small(fit[name]) for name in _GAUGE_COORDS], axis=-1), 2)
     weighting = None
     weight_fields = xr.Variable(
