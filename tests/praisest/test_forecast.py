@@ -216,3 +216,10 @@ def test_what_is_not_a_whole_fit_is_refused(recent, fit):
     ):
         with pytest.raises(xclimstat.InputError, match=message):
             forecast(recent, wrong)
+
+
+def test_one_step_needs_no_list_and_no_bounds(recent, fit):
+    listed = forecast(recent.isel(time=[-1]), fit)
+    for one in (recent.isel(time=-1), recent[["precip"]].isel(time=-1)):
+        xr.testing.assert_equal(forecast(one, fit), listed)
+    assert len(listed.sel(lead=2).praisest.plot().axes) == len(listed.sel(lead=[2]).praisest.plot().axes)

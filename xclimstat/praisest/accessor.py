@@ -175,8 +175,11 @@ class PraisestAccessor(Accessor):
             raise InputError(f"The {scheme} scheme looks equally in all directions. Drop `wind`, or `scheme`.")
         fit, fitted = storage.checked(fit)
         reading = {"label": label, "period": period, "accumulated": accumulated}
-        record = records.read_record(self._ds, variable, freq, ensemble=True, **reading)
-        _check_step(record, int(fit.attrs["step_seconds"]) * SECOND, steps)
+        step = int(fit.attrs["step_seconds"]) * SECOND
+        record = records.read_record(
+            self._ds, variable, freq, ensemble=True, lone_period=duration_text(step), **reading
+        )
+        _check_step(record, step, steps)
         rows = starts.find_starts(start, record.intervals)
         moments = record.intervals[rows.ravel()]
 

@@ -20,6 +20,8 @@ _MOST_ROWS = 12
 
 
 def _selected(forecast: xr.Dataset, leads: Any) -> xr.Dataset:
+    if {"lead", "time", "time_bnds"} <= set(forecast.coords) and "lead" not in forecast.dims:  # selected without a list
+        forecast = forecast.reset_coords(["time", "time_bnds"]).expand_dims("lead").set_coords(["time", "time_bnds"])
     if (
         "precip" not in forecast
         or "time_bnds" not in forecast

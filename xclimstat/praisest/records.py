@@ -10,7 +10,7 @@ from ..core.alignment import regular_intervals, sum_into, take
 from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.errors import InputError, listing
 from ..core.gauges import find_rain, without_extra_dims
-from ..core.intervals import Intervals
+from ..core.intervals import Intervals, bounds_name, find_time, with_time_dim
 from ..core.locating import Plane
 from ..core.rain import is_wet, read_rain
 from ..core.space import Space, require_space
@@ -35,8 +35,15 @@ class Record:
         return (self.intervals.start - self.intervals.start[0]) // self.intervals.step
 
 
-def read_record(ds: xr.Dataset, variable: str | None, freq: object, *, ensemble: bool, **reading: Any) -> Record:
+def read_record(
+    ds: xr.Dataset, variable: str | None, freq: object, *, ensemble: bool, lone_period: object = None, **reading: Any
+) -> Record:
+    """``lone_period`` is the period of a single stamp that has no bounds."""
     name = find_rain(ds, variable)
+    ds = with_time_dim(ds, [name])
+    dim = find_time(ds[name])
+    if freq is None and reading.get("period") is None and ds.sizes[dim] == 1 and bounds_name(ds, dim) is None:
+        reading["period"] = lone_period
     depth, intervals = read_rain(ds, name, **reading)
     space = require_space(ds, ds[name])
     if not space.dims:
