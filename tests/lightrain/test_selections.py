@@ -81,3 +81,8 @@ def test_gauges_whose_steps_are_in_doubt_get_a_warning(counts, gauges, quick):
 
 def test_counts_on_end_stamped_gauges_need_no_bounds(counts, gauges, quick):
     xr.testing.assert_equal(counts[["flash_count"]].lightrain.fit(gauges.precip, **QUICK).lag, quick.lag)
+
+
+def test_the_papers_models_say_that_dry_gauges_do_not_stop_their_rain(counts, gauges):
+    with pytest.warns(DataWarning, match="Every gauge is dry"):
+        counts.lightrain.fit(gauges.assign(precip=gauges.precip.clip(max=0)), "M1", **QUICK)

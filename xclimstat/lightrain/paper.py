@@ -10,7 +10,7 @@ import xarray as xr
 from ..core import arguments
 from ..core.blocks import is_lazy
 from ..core.calendars import SECOND
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, listing, warn
 from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.intervals import find_time, read_intervals
@@ -140,6 +140,11 @@ def fit(lightning: Lightning, gauges: Gauges, model: Model, priors: np.ndarray, 
             f"The gauges meet known counts in {np.sum(~np.isnan(y).all(axis=1))} of {len(y)} steps. A fit "
             "needs three steps."
         )
+    if not np.any(depths > 0) and np.nansum(lightning.counts.values) > 0:
+        warn(
+            "Every gauge is dry. The paper's models cannot lower the rain of a flash, so they take that for noise, "
+            "and still predict rain where there is lightning."
+        )
     refuse_if_too_large(16.0 * chains.chains * chains.draws * sum(y.shape), "The draws of T and S", "Lower `draws`.")
     arrays = y, terms.at(cells).arrays, car.spectra(), priors, form.rates
     draws = run_chains(paper_sampler.sample, arrays, chains, "lightrain.paper", 0)
@@ -204,13 +209,13 @@ def _rates(draws: Mapping[str, Any], index: Any) -> tuple[float, float]:
 def _members(ensemble: _Ensemble, members: range, steps: np.ndarray) -> np.ndarray:
     draws, grid, terms = ensemble.draws, ensemble.grid, ensemble.terms
     context = np.flatnonzero(np.isin(terms.spell, terms.spell[steps]))
-    arrays = tuple(np.ascontiguousarray(np.take(array, context, axis=1)) for array in terms.arrays)
+    of_cells, of_steps = (np.ascontiguousarray(np.take(array, context, axis=1)) for array in terms.arrays)
     chosen = draw_of_member(np.array(members), len(draws["tau"]))
     fields, rates, mu = {}, None, np.zeros(0)
     for m in np.argsort(draws["rho"][chosen]):  # members with one ρ share a factorisation
         member, i = members[m], chosen[m]
         if rates != (rates := _rates(draws, i)):
-            mu = paper_mean.mean(*arrays, *rates)[np.searchsorted(context, steps)]
+            mu = paper_mean.mean(of_cells, of_steps, *rates)[np.searchsorted(context, steps)]
         rng = streams.generator(ensemble.seed, "lightrain.car", member)
         spatial = ensemble.car.complete(draws["spatial_effect"][i], draws["rho"][i], draws["tau_s"][i], rng)
         noise = [

@@ -109,7 +109,8 @@ def learn(
     if steps.calendar.family != record.calendar.family:
         raise InputError("The flashes and `rain` have different calendars. Bring them to one with `convert_calendar`.")
     areas = grid.stored(cell_areas(rain.space, grid)).ravel()
-    centres = to_vectors(*(part.ravel() for part in positions(rain.space)), record.on_sphere)
+    east, north = positions(rain.space)
+    centres = to_vectors(east.ravel(), north.ravel(), record.on_sphere)
     if gauges is not None:
         usable = read_gauges_on(gauges, rain.space, steps, "gauges")
         gauge_depths, gauge_cells = by_cell(usable.depths, locate(rain.space, usable.space).cell)
