@@ -5,7 +5,7 @@ from scores.categorical import BinaryContingencyManager
 from scores.continuous import quantile_score
 from support import no_computing, series
 
-from xclimstat import DataWarning, InputError, plot_scores, verify
+from xclimstat import DataWarning, InputError, plot_scores, tutorial, verify
 
 POSITIONS = {"lat": ("station", [40.1, 41.2, 41.9]), "lon": ("station", [-0.9, 0.2, 1.1])}
 
@@ -99,6 +99,11 @@ def test_a_nowcast_is_scored_by_lead():
     values = observed.pr.sel(time=xr.DataArray(valid, dims=("start", "lead"))) + xr.DataArray([1, 2], dims="lead")
     found = verify(values.assign_attrs(units="mm"), observed.isel(time=slice(9)), dim=["start", "station"])
     np.testing.assert_allclose([found.mae, found["count"]], [[1, 2], [9, 6]])
+
+
+def test_a_start_stamped_result_keeps_its_intervals_as_a_data_array():
+    rain = tutorial.load("flashes").storms.grid("0.5 degree", "1 h").lightrain.estimate("24e3 m3")
+    assert verify(rain.precip, rain).mae == 0
 
 
 def test_no_overlap_gives_both_extents():

@@ -95,7 +95,7 @@ def dynamic():
     for steps in (4, 17, 34, 68):  # the first is to compile
         some = gauges.isel(time=slice(148 - steps // 2, 148 - steps // 2 + steps))
         counts = flashes.storms.grid(like=some)
-        seconds, fit = harness.timed(lambda counts=counts, some=some: counts.lightrain.fit(some, seed=0, thin=6))
+        seconds, fit = harness.timed(lambda counts=counts, some=some: counts.lightrain.fit(some, seed=0, thin=4))
         print(
             f"180 gauges x {steps} steps: {seconds:.0f} s, R-hat {fit.rhat.max():.3f}, {fit.ess.min():.0f} "
             "effective draws",

@@ -26,6 +26,12 @@ def test_the_other_stored_kinds_work(name):
     assert rain.max() > 0
 
 
+@pytest.mark.parametrize("name", ["lightrain", "orog", "fusion"])
+def test_stacked_draws_are_refused(name):
+    with pytest.raises(InputError, match="unstack"):
+        RECIPES[name].run(RECIPES[name].inputs(), stored(name).stack(sample=["chain", "draw"]))
+
+
 @pytest.mark.parametrize("name", USERS_OF_FITS)
 def test_a_foreign_or_newer_fit_is_refused(name):
     recipe = RECIPES[name]

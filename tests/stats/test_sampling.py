@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from xclimstat.stats import diagnostics, linalg, metropolis, streams, truncated
 
@@ -30,11 +30,6 @@ def test_truncated_normals(bound):
 
 def test_a_broken_bound_gives_nan_and_does_not_hang():
     assert np.isnan(truncated.standard_above(np.nan))
-
-
-@pytest.mark.parametrize("x", [-1e3, -31, -29, -1, 0, 3, 9])
-def test_log_normal_cdf(x):
-    assert truncated.log_normal_cdf(x) == pytest.approx(special.log_ndtr(x), rel=1e-10)
 
 
 def test_censored_draws_equal_rejection_sampling():

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -30,7 +30,7 @@ def unwrapping(accessor: _Class) -> _Class:
         def call(*args: Any, **options: Any) -> Any:
             return method(*map(unwrapped, args), **{key: unwrapped(value) for key, value in options.items()})
 
-        call.__kwdefaults__ = method.__kwdefaults__  # `wraps` leaves these out
+        cast(Any, call).__kwdefaults__ = method.__kwdefaults__  # `wraps` leaves these out
         return call
 
     for name, method in list(vars(accessor).items()):

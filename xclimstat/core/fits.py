@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import arguments
 from .blocks import is_lazy
-from .errors import ConvergenceWarning, warn
+from .errors import ConvergenceWarning, InputError, warn
 from .maps import plain, pyplot
 from .results import described
 
@@ -102,7 +102,10 @@ def warn_if_unconverged(fit: xr.Dataset) -> None:
 
 def with_sample_dims(fit: xr.Dataset) -> xr.Dataset:
     """``fit`` on ``chain`` and ``draw`` again, after one was selected or averaged away."""
-    return fit.expand_dims([dim for dim in ("chain", "draw") if dim not in fit.dims])
+    absent = [dim for dim in ("chain", "draw") if dim not in fit.dims]
+    if stacked := [dim for name in absent if name in fit.variables for dim in fit[name].dims]:
+        raise InputError(f"The fit's draws are stacked on `{stacked[0]}`. Undo that with `fit.unstack()`.")
+    return fit.expand_dims(absent)
 
 
 def pooled_draws(fit: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:

@@ -75,6 +75,8 @@ class Intervals:
             "bounds": bounds,
             **({"comment": _GUESSED} if self.guessed else {}),
         }
+        if len(self) and self.step < DAY and np.array_equal(self.stamps, self.start):
+            attrs["stamped_at"] = "start"  # selecting a variable drops the bounds, and the default would be the end
         return {
             self.dim: xr.Variable(self.dim, self.calendar.dates(self.stamps), attrs),
             bounds: xr.Variable((self.dim, "bnds"), self.calendar.dates(np.stack([self.start, self.end], 1))),
@@ -264,6 +266,9 @@ def read_intervals(
             label = "end"
         if length is None:
             length, by_month = bounded.step, bounded.is_monthly
+
+    elif label is None and ds[dim].attrs.get("stamped_at") == "start":
+        label = "start"
 
     spacing = int(np.diff(stamps).min()) if len(stamps) > 1 else None
     is_inferred = length is None

@@ -44,7 +44,7 @@ def _pint_spelling(units: str) -> str:
     text = re.sub(r"[A-Za-z]+", lambda word: _WORD_ALIASES.get(word[0].lower(), word[0]), text)
     text = re.sub(r"(?<=[A-Za-z\d])\.(?=[A-Za-z])", " ", text)
     text = re.sub(r"/\s*(\d+)\s*([A-Za-z]+)", r"/(\1*\2)", text)  # mm/3h is not (mm/3) h
-    text = re.sub(r"(?<=[A-Za-z]) (\d+) ?([A-Za-z]+)(?=(\^|\*\*)?-1)", r" (\1*\2)", text)  # mm 3h-1
+    text = re.sub(r"(?<=[A-Za-z]) (\d+) ?([A-Za-z]+)(?=(\^|\*\*)?-1)", r"*(\1*\2)", text)  # mm 3h-1
     return re.sub(r"(?<=[A-Za-z)])(?<!\de)(-?\d)(?![\d.])", r"**\1", text)  # m-2, m2
 
 

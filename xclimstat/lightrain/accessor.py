@@ -258,7 +258,7 @@ class LightrainAccessor(Accessor):
 
         is_dynamic = model == "dynamic"
         if thin is None:  # few values make a sweep cheap, and the posterior harder to cross
-            thin = int(np.clip(25_000 // usable.depths.size, 6, 10)) if is_dynamic else 4
+            thin = int(np.clip(25_000 // usable.depths.size, 4, 10)) if is_dynamic else 4
         effort = Chains(
             (2 if is_dynamic else 4) if chains is None else chains,
             draws,

@@ -335,9 +335,9 @@ def _chain(
                 moved[i] += 1e-3
                 other = features(ladder, linked, hours, moved[_KERNEL:_LOG_SD])
                 _set_limits(other, moved, new_limit)
-                carried, slope = _carried(roots, e, limit, other, moved, new_limit)[0].ravel(), slopes[i].ravel()
+                nudged, slope = _carried(roots, e, limit, other, moved, new_limit)[0].ravel(), slopes[i].ravel()
                 for j, value in enumerate(e.ravel()):
-                    slope[j] = (carried[j] - value) / 1e-3
+                    slope[j] = (nudged[j] - value) / 1e-3
             _shape_proposal(proposal, curvature, _whitened(slopes, linked, whitener, phi))
 
         density = _mean_density(roots, e, x, state, linked, whitener, phi)

@@ -87,12 +87,3 @@ def copy_scaled(source: np.ndarray, factor: float, target: np.ndarray) -> None:
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """The sum of products of two contiguous arrays of one shape."""
     return np.dot(a.ravel(), b.ravel())
-
-
-@kernel
-def draw_gaussian(upper: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """A draw with precision U'U and mean (U'U)⁻¹ ``shift``."""
-    white = whiten(upper, shift)
-    for i in range(len(white)):
-        white[i] += np.random.standard_normal()
-    return back_substitute(upper, white)

@@ -16,16 +16,6 @@ def seed_kernels(seed: int) -> None:
 
 
 @kernel
-def log_normal_cdf(x: float) -> float:
-    if x > 0:
-        return math.log1p(-0.5 * math.erfc(x / math.sqrt(2)))
-    if x > -30:
-        return math.log(0.5 * math.erfc(-x / math.sqrt(2)))
-    r = 1 / (x * x)
-    return -0.5 * x * x - math.log(-x * math.sqrt(2 * math.pi)) + math.log1p(r * (-1 + r * (3 + r * (-15 + 105 * r))))
-
-
-@kernel
 def standard_above(bound: float) -> float:
     """A standard normal given that it exceeds ``bound``: by plain rejection, or Robert's (1995) in the tail."""
     if not bound < 1e150:

@@ -69,7 +69,7 @@ def make_tracks(record: Record, step: int) -> xr.Dataset:
     # Only NumPy's dates can be missing, so other calendars repeat the last time.
     dates = _dates(record.calendar, np.fmax.accumulate(ticks, axis=1).astype(np.int64))
     if dates.dtype.kind == "M":
-        dates[~known] = np.datetime64("NaT")
+        dates[~known] = np.datetime64("NaT", "s")
     return xr.Dataset(
         {
             "time": (dims, dates, {"long_name": "mean time of the step's flashes", "standard_name": "time"}),
