@@ -53,7 +53,7 @@ def rain_from_lightning():
     flashes, gauges, satellite = map(xclimstat.tutorial.load, ("flashes", "storm_gauges", "satellite_rain"))
     ratio = flashes.storms.identify().lightrain.ratio(satellite, gauges)
     print(f"  A flash of a large event brings {ratio.class_ratio.sel(size_class='large'):,.0f} m3 of rain.")
-    gauges = gauges.sel(time=slice("2021-08-31 11:15", "2021-08-31 16:00"))
+    gauges = gauges.sel(time=slice("2021-08-31 12:15", "2021-08-31 16:00"))
     training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
     counts = flashes.storms.grid("10 km", like=gauges)
     rain = counts.lightrain.predict(counts.lightrain.fit(training, seed=0), members=40, seed=0)
@@ -68,12 +68,12 @@ def mountains():
     era, dem, gauges = map(xclimstat.tutorial.load, ("reanalysis", "terrain", "mountain_gauges"))
     training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
     fields = era.orog.prepare(dem)
-    fit = fields.orog.fit(training.isel(time=slice(180)), seed=0)
+    fit = fields.orog.fit(training.isel(time=slice(180)), chains=2, thin=1, seed=0)
     print(
         f"  Fitted on half a year at {training.sizes['station']} gauges: rain falls {fit.tau.mean():.0f} s "
         "after it forms."
     )
-    later = fields.isel(time=slice(180, None))
+    later = fields.isel(time=slice(180, 270))
     scores = {
         "reanalysis": xclimstat.verify(era.pr.sel(time=later.time), held_out),
         "downscaled": xclimstat.verify(later.orog.predict(fit, 20, at=held_out, seed=0), held_out).compute(),
@@ -92,7 +92,7 @@ def nowcast():
     fit, later = gauges.sel(time="2020").praisest.fit(), gauges.sel(time="2021")
     print(f"  Fitted on a year of hours at {gauges.sizes['station']} gauges.")
     print(f"  Rain usually moves {fit.motion_east:.0f} km east and {fit.motion_north:.0f} km north in an hour.")
-    starts = later.time[(later.precip > 0).mean("station") >= 0.1][8:-8:30]
+    starts = later.time[(later.precip > 0).mean("station") >= 0.1][8:-8:60]
     for scheme in ("explicit", "implicit", "correlated"):
         hindcasts = later.praisest.forecast(fit, 3, 50, scheme, starts, seed=0).compute()
         crps = xclimstat.verify(hindcasts, later).crps

@@ -84,7 +84,7 @@ def gufunc(signature: str, layout: str) -> Callable[[Callable[..., None]], Calla
 
 def kernel(function: _Function) -> _Function:
     """A serial ``njit`` that frees the GIL: parallelism is left to Dask."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with _named_for_cache(function), contextlib.suppress(RuntimeError):  # raised when no folder is writable
         compiled.enable_caching()
     return cast(_Function, compiled)
