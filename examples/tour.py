@@ -68,7 +68,7 @@ def mountains():
     era, dem, gauges = map(xclimstat.tutorial.load, ("reanalysis", "terrain", "mountain_gauges"))
     training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
     fields = era.orog.prepare(dem)
-    fit = fields.orog.fit(training.isel(time=slice(180)), chains=2, thin=1, seed=0)
+    fit = fields.orog.fit(training.isel(time=slice(180)), chains=2, seed=0)
     print(
         f"  Fitted on half a year at {training.sizes['station']} gauges: rain falls {fit.tau.mean():.0f} s "
         "after it forms."
