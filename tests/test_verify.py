@@ -104,6 +104,9 @@ def test_a_nowcast_is_scored_by_lead():
 def test_a_start_stamped_result_keeps_its_intervals_as_a_data_array():
     rain = tutorial.load("flashes").storms.grid("0.5 degree", "1 h").lightrain.estimate("24e3 m3")
     assert verify(rain.precip, rain).mae == 0
+    shifted = rain.precip.assign_coords(time=("time", rain.time.values + np.timedelta64(1, "h"), rain.time.attrs))
+    with pytest.warns(DataWarning, match="taken to end"):
+        assert verify(shifted, rain).mae == 0
 
 
 def test_no_overlap_gives_both_extents():

@@ -36,6 +36,8 @@ def test_coarse_counts_take_the_rain_of_their_whole_cells_and_steps(flashes, sat
 
 def test_rain_that_lost_its_bounds_gets_a_warning(flashes, satellite, ratio):
     events = flashes.storms.identify()
+    satellite = satellite.copy(deep=True)
+    del satellite.time.attrs["stamped_at"]  # as in a file from elsewhere
     with pytest.warns(DataWarning, match="lost its time bounds.*`rain_label='start'`"):
         events.lightrain.ratio(satellite.precip)
     xr.testing.assert_equal(events.lightrain.ratio(satellite.precip, rain_label="start"), ratio)

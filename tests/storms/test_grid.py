@@ -118,11 +118,13 @@ def test_counts_keep_their_intervals_without_their_bounds(events, reloaded, labe
 
 def test_lost_bounds_of_other_grids_get_a_warning(events):
     rain = xclimstat.tutorial.load("satellite_rain")
+    np.testing.assert_array_equal(events.storms.grid(like=rain.precip).time_bnds, rain.time_bnds)
+    del rain.time.attrs["stamped_at"]  # as in a file from elsewhere
     with pytest.warns(DataWarning, match="`like` has lost its time bounds .* taken to end"):
         events.storms.grid(like=rain.precip)
     counts = events.storms.grid(like=rain.precip, label="start")
     np.testing.assert_array_equal(counts.time_bnds, rain.time_bnds)
-    del counts.flash_count.attrs["stamped_at"]
+    del counts.flash_count.attrs["stamped_at"], counts.time.attrs["stamped_at"]
     with pytest.warns(DataWarning, match="`flash_count` has lost its time bounds .* taken to start"):
         counts[["flash_count"]].storms.identify(window="90 min")
 

@@ -76,11 +76,21 @@ class Intervals:
             **({"comment": _GUESSED} if self.guessed else {}),
         }
         if len(self) and self.step < DAY and np.array_equal(self.stamps, self.start):
-            attrs["stamped_at"] = "start"  # selecting a variable drops the bounds, and the default would be the end
+            # Selecting a variable drops the bounds, and the default would be the end.
+            attrs["stamped_at"] = _start_mark(self.calendar, self.stamps)
         return {
             self.dim: xr.Variable(self.dim, self.calendar.dates(self.stamps), attrs),
             bounds: xr.Variable((self.dim, "bnds"), self.calendar.dates(np.stack([self.start, self.end], 1))),
         }
+
+
+def _start_mark(calendar: Calendar, stamps: np.ndarray) -> str:
+    return f"start, from {calendar.text(stamps[0])} to {calendar.text(stamps[-1])}"
+
+
+def is_marked_start(time: xr.DataArray, calendar: Calendar, stamps: np.ndarray) -> bool:
+    """The mark names its stamps, since attributes outlive a shift of them to the intervals' ends."""
+    return time.attrs.get("stamped_at") == _start_mark(calendar, stamps)
 
 
 def time_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -267,8 +277,13 @@ def read_intervals(
         if length is None:
             length, by_month = bounded.step, bounded.is_monthly
 
-    elif label is None and ds[dim].attrs.get("stamped_at") == "start":
+    elif label is None and is_marked_start(ds[dim], calendar, stamps):
         label = "start"
+    elif label is None and not instants and "stamped_at" in ds[dim].attrs and np.any(np.diff(stamps) < DAY):
+        warn(
+            f"The stamps of `{dim}` once began their intervals, but have lost their bounds and been changed since, so "
+            "they are now taken to end them. Pass the whole Dataset, or say which with the label 'start' or 'end'."
+        )
 
     spacing = int(np.diff(stamps).min()) if len(stamps) > 1 else None
     is_inferred = length is None

@@ -5,14 +5,14 @@ import xarray as xr
 
 from .calendars import DAY, HOUR, duration_text
 from .errors import warn
-from .intervals import Intervals
+from .intervals import Intervals, is_marked_start
 
 
 def warn_if_bounds_lost(data: xr.Dataset | xr.DataArray, steps: Intervals, what: str, keyword: str) -> None:
     """For sub-daily data that are stamped at either end in practice, and name bounds that they no longer have."""
     time = data[steps.dim]
     named = time.attrs.get("bounds") or time.encoding.get("bounds")
-    if named and not steps.from_bounds and steps.step < DAY:
+    if named and not steps.from_bounds and steps.step < DAY and not is_marked_start(time, steps.calendar, steps.stamps):
         side = "start" if steps.stamps[0] == steps.start[0] else "end"
         warn(
             f"{what} has lost its time bounds `{named}`, so each value is taken to {side} at its stamp. Keep them, "
