@@ -131,14 +131,6 @@ def draw_latents(
 
 
 @kernel
-def _log_prior(values: np.ndarray, first: int) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total -= 0.5 * ((values[i] - PRIOR_MEAN[first + i]) / PRIOR_SD[first + i]) ** 2
-    return total
-
-
-@kernel
 def _whitened(columns: np.ndarray, linked: np.ndarray, whitener: np.ndarray, phi: float) -> np.ndarray:
     """(column, step, site) residuals as independent standard normals, a row for each column."""
     count, steps, sites = columns.shape
@@ -220,7 +212,8 @@ def _mean_density(
 ) -> float:
     """Of ``state``, the wet values, and the standardised residuals of the rest."""
     log_sd = state[_LOG_SD]
-    density = _log_prior(state[:_LOG_SD], 0) - 2 * VARIANCE_SHAPE * log_sd - VARIANCE_RATE * math.exp(-2 * log_sd)
+    prior = metropolis.normal_log_prior(state[:_LOG_SD], PRIOR_MEAN, PRIOR_SD)
+    density = prior - 2 * VARIANCE_SHAPE * log_sd - VARIANCE_RATE * math.exp(-2 * log_sd)
     for t in range(e.shape[0]):
         for p in range(e.shape[1]):
             density -= log_sd + state[_LOG_SD - 1] * x[1, t, p] if roots[t, p] > 0 else 0.0
@@ -260,7 +253,8 @@ def _covariance_density(
     nugget, phi = 1 / (1 + math.exp(-theta[1])), math.exp(-hours * math.exp(-theta[2]))
     rate, density = (
         VARIANCE_RATE,
-        _log_prior(theta, _COVARIANCE) - 0.5 * len(values) * (steps - runs) * math.log(1 - phi**2),
+        metropolis.normal_log_prior(theta, PRIOR_MEAN[_COVARIANCE:], PRIOR_SD[_COVARIANCE:])
+        - 0.5 * len(values) * (steps - runs) * math.log(1 - phi**2),
     )
     for j in range(len(values)):
         variance = (1 - nugget) * values[j] + nugget

@@ -54,17 +54,9 @@ def _set_precision(precision: np.ndarray, distance: np.ndarray, theta: np.ndarra
 
 
 @kernel
-def _log_prior(values: np.ndarray, first: int) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total -= 0.5 * ((values[i] - PRIOR_MEAN[first + i]) / PRIOR_SD[first + i]) ** 2
-    return total
-
-
-@kernel
 def _covariance_density(theta: np.ndarray, distance: np.ndarray, scatter: np.ndarray, steps: int) -> float:
     """Of (log σ, log range, logit nugget), given the residuals' scatter matrices."""
-    total = _log_prior(theta, _BETAS + 1)
+    total = metropolis.normal_log_prior(theta, PRIOR_MEAN[_BETAS + 1 :], PRIOR_SD[_BETAS + 1 :])
     for g in range(len(distance)):
         upper = _correlation_factor(distance[g], theta[1], theta[2])
         log_scale = linalg.half_log_determinant(upper) + len(upper) * theta[0]

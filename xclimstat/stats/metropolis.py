@@ -14,6 +14,15 @@ def accept(log_ratio: float) -> bool:
 
 
 @kernel
+def normal_log_prior(values: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> float:
+    """Of independent normals, up to a constant. ``mean`` and ``sd`` may run on past the values."""
+    total = 0.0
+    for i in range(len(values)):
+        total -= 0.5 * ((values[i] - mean[i]) / sd[i]) ** 2
+    return total
+
+
+@kernel
 def tuned(step: float, accepted: bool, iteration: int, target: float = 0.44) -> float:
     """Robbins and Monro's nudge of a step size towards the ``target`` acceptance rate."""
     return step * math.exp((accepted - target) / (1 + iteration / 10) ** 0.6)
