@@ -74,6 +74,11 @@ def sum_groups(values: xr.Variable, dim: str, groups: np.ndarray, count: int) ->
     return sums.where(has_members).transpose(*values.dims)
 
 
+def sum_covered(values: xr.Variable, dim: str, index: np.ndarray, covered: np.ndarray) -> xr.Variable:
+    """Totals over every target of a `membership`, with NaN for those that are not wholly covered."""
+    return sum_groups(values, dim, np.where(covered[index], index, -1), len(covered))
+
+
 def sum_into(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> tuple[xr.Variable, np.ndarray]:
     """Totals over the targets that ``source`` wholly covers, still on ``source.dim``, and their indices."""
     index, covered = membership(source, target, what)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .alignment import membership, on_common_intervals, sum_groups
+from .alignment import membership, on_common_intervals, sum_covered
 from .blocks import is_lazy
 from .calendars import is_dates
 from .errors import InputError, listing, warn
@@ -143,9 +143,7 @@ def _pair_leads(
             f"The forecast is for {intervals.extent}, and the observations, from {seen_intervals.extent}, "
             "cover none of its steps."
         )
-    totals = sum_groups(seen, seen_intervals.dim, holder, len(intervals)).where(
-        xr.Variable(seen_intervals.dim, covered)
-    )
+    totals = sum_covered(seen, seen_intervals.dim, holder, covered)
     coords = {dim: forecast.variables[dim] for dim in valid.dims if dim in forecast.variables}
     predicted = magnitude(forecast[name]).variable * (factor.variable / 1e-9).round(9).isel(time=index)
     return predicted, totals.isel({seen_intervals.dim: index}), intervals, dict.fromkeys(valid.dims) | coords

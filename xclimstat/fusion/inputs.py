@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.alignment import membership, regular_intervals, sum_groups
+from ..core.alignment import membership, regular_intervals, sum_covered
 from ..core.blocks import is_lazy
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
@@ -109,8 +109,7 @@ def on_grid(grid: Grid, space: Space, what: str, fate: str) -> Places:
 def summed(rain: Observed, steps: Intervals, what: str) -> xr.Variable:
     """Totals over ``steps``, which are missing where any part is."""
     index, covered = membership(rain.intervals, steps, f"{what} and the steps to merge")
-    groups = np.where((index >= 0) & covered[index], index, -1)
-    return sum_groups(rain.depth.variable, rain.intervals.dim, groups, len(steps))
+    return sum_covered(rain.depth.variable, rain.intervals.dim, index, covered)
 
 
 def _common_steps(radar: Intervals, gauges: Intervals, freq: object) -> Intervals:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.alignment import membership, regular_intervals, sum_groups
+from ..core.alignment import membership, regular_intervals, sum_covered
 from ..core.blocks import map_blocks
 from ..core.calendars import duration_text
 from ..core.errors import InputError, warn
@@ -109,7 +109,7 @@ def summed(values: xr.Variable, source: Intervals, target: Intervals, what: str)
             f"{what[0].upper()}{what[1:]} share no whole interval: one runs from {source.extent}, the other "
             f"from {target.extent}."
         )
-    return sum_groups(values, source.dim, np.where(covered[index], index, -1), len(target))
+    return sum_covered(values, source.dim, index, covered)
 
 
 @dataclass(frozen=True)
