@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core.alignment import sum_into
 from ..core.blocks import is_lazy
-from ..core.calendars import duration_text
+from ..core.calendars import SECOND, duration_text
 from ..core.errors import InputError, warn
 from ..core.fits import Chains, pooled_draws
 from ..core.gauges import Observed
@@ -111,7 +111,7 @@ class Posterior:
 
 
 def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) -> Posterior:
-    step, own = fields.intervals.step, int(fit.attrs["step_seconds"]) * 10**6
+    step, own = fields.intervals.step, int(fit.attrs["step_seconds"]) * SECOND
     if abs(step - own) > 0.11 * own:
         raise InputError(
             f"The fit is for steps of {duration_text(own)}, and the fields have {duration_text(step)}. Prepare "
