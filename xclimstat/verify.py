@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from types import EllipsisType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,14 +10,10 @@ import xarray as xr
 from .core.blocks import is_lazy, whole_along
 from .core.errors import InputError, listing, warn
 from .core.gauges import find_rain
-from .core.maps import plain, pyplot
-from .core.matching import pair
+from .core.pairing import pair
 from .core.rain import depth_argument, is_wet
-from .core.results import described, finish, require_variables
+from .core.results import described, finish
 from .core.variables import as_dataset, is_member_dim
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _BINS = 10
 _LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
@@ -240,46 +236,3 @@ def _reliability(
         "reliability_probability": _ratio(average(in_bin * chance), share),
         "reliability_count": (share * count).fillna(0).round(),
     }
-
-
-def plot_scores(scores: xr.Dataset | dict[str, xr.Dataset]) -> "Figure":
-    """Draw the PIT histogram, the reliability diagram and the quantile scores.
-
-    Parameters
-    ----------
-    scores
-        A result of `verify`, or several by name, to compare them.
-    """
-    named = scores if isinstance(scores, dict) else {"": scores}
-    figure, (pit, reliability, quantile) = pyplot().subplots(1, 3, figsize=(12, 4), layout="constrained")
-    for name, one in named.items():
-        require_variables(one, ["pit", "reliability", "quantile_score"], "scores", "xclimstat.verify")
-        if one["crps"].ndim:
-            raise InputError(
-                f"The scores still lie on {listing(one['crps'].dims)}. Select one value, or verify with `dim=None`."
-            )
-        one = one[["crps", "pit", "reliability", "reliability_probability", "quantile_score"]].compute()
-        pit.stairs(one["pit"].values, np.linspace(0, 1, _BINS + 1), linewidth=2, baseline=None)
-        filled = one.dropna("probability_bin", subset=["reliability"])
-        reliability.plot(filled["reliability_probability"], filled["reliability"], "o-", clip_on=False)
-        quantile.plot(
-            one["quantile"], one["quantile_score"], "o-", label=plain(f"{name} CRPS {one['crps']:.3g} mm".strip())
-        )
-    pit.axhline(1 / _BINS, color="black", linestyle="--", linewidth=1)
-    pit.set(
-        title="PIT: flat if calibrated", xlabel="probability integral transform", ylabel="share of cases", xlim=(0, 1)
-    )
-    pit.set_ylim(0, max(2 / _BINS, pit.get_ylim()[1]))
-    reliability.plot([0, 1], [0, 1], color="black", linestyle="--", linewidth=1)
-    reliability.set(
-        title="Reliability of wet or dry",
-        xlabel="forecast probability",
-        ylabel="observed share",
-        xlim=(0, 1),
-        ylim=(0, 1),
-    )
-    quantile.set(
-        title="Quantile scores: lower is better", xlabel="quantile", ylabel="mean pinball loss (mm)", ylim=(0, None)
-    )
-    quantile.legend()
-    return figure

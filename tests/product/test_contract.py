@@ -199,7 +199,7 @@ def test_results_survive_a_file_and_pass_the_cf_checker(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["lightrain", "orog", "fusion", "praisest"])
 def test_an_ensemble_that_cannot_fit_in_memory_is_refused_with_its_size(name, monkeypatch):
-    monkeypatch.setattr("xclimstat.core.stepwise.machine_memory", lambda: 100)
+    monkeypatch.setattr("xclimstat.core.memory.machine_memory", lambda: 100)
     ds = RECIPES[name].inputs()
     calls = {
         "orog": lambda: ds.orog.prepare(xclimstat.tutorial.load("terrain")).compute().orog.predict(stored(name)),

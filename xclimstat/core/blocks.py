@@ -1,6 +1,7 @@
 """Doing the same to NumPy and Dask arrays, without computing the latter."""
 
 import sys
+import uuid
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -121,3 +122,10 @@ def _sum_runs(data: np.ndarray, groups: np.ndarray, count: int | np.ndarray) -> 
     sums = np.zeros((int(np.ravel(count)[0]), *data.shape[1:]))
     sums[present] = np.add.reduceat(data, starts, axis=0, dtype=float)
     return sums
+
+
+def held_once(shared: Any) -> Any:
+    """``shared`` as one key of a graph, however many tasks use it."""
+    import dask
+
+    return dask.delayed(shared, name=f"{type(shared).__name__.lower()}-{uuid.uuid4().hex}", traverse=False)

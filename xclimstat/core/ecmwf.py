@@ -10,8 +10,9 @@ import xarray as xr
 from .blocks import load_small, map_blocks
 from .calendars import DAY, HOUR, Calendar, duration_text
 from .errors import InputError, warn
-from .intervals import Intervals, bounds_name, duration, find_time, read_intervals, read_stamps
+from .intervals import Intervals, duration, read_intervals
 from .space import find_coordinate
+from .time_axis import bounds_name, find_time, read_stamps
 from .units import conversion, units_of
 
 _NAMES = ("tp", "lsp", "cp")

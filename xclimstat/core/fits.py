@@ -1,4 +1,4 @@
-"""What every sampled fit shares: the settings of its chains, its diagnostics, and its figure."""
+"""What every sampled fit shares: the settings of its chains, its draws, and its diagnostics."""
 
 import secrets
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +11,6 @@ import xarray as xr
 from . import arguments
 from .blocks import is_lazy
 from .errors import ConvergenceWarning, InputError, warn
-from .maps import plain, pyplot
 from .results import described
 
 WORST_RHAT, LEAST_ESS = 1.05, 100
@@ -118,35 +117,3 @@ def pooled_draws(fit: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]
 def draw_of_member(member: np.ndarray | int, total: int) -> np.ndarray:
     """Which posterior draw a member uses: spread evenly, and the same for any number of members."""
     return ((0.5 + np.asarray(member) * (np.sqrt(5) - 1) / 2) % 1 * total).astype(int)
-
-
-def plot_traces(fit: xr.Dataset) -> Any:
-    """Each parameter's chains beside its histogram; for a fit of each step, its 90 % interval along time."""
-    fit = with_sample_dims(fit)
-    names = [str(name) for name in fit["parameter"].values]
-    others = [dim for dim in fit[names[0]].dims if dim not in ("chain", "draw") and fit.sizes[dim] > 1]
-    figure, axes = pyplot().subplots(
-        len(names),
-        2,
-        figsize=(10, 1.25 * len(names) + 0.7),
-        width_ratios=[5, 1],
-        sharey="row",
-        squeeze=False,
-        layout="constrained",
-    )
-    for (trace, histogram), name in zip(axes, names):
-        draws = fit[name].transpose("chain", "draw", ...).values
-        draws = draws.reshape(*draws.shape[:2], -1)
-        if others:
-            low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1))
-            trace.errorbar(np.arange(len(middle)), middle, [middle - low, high - middle], fmt=".", linewidth=1)
-        else:
-            trace.plot(draws[..., 0].T, linewidth=0.5, alpha=0.8)
-        histogram.hist(draws[np.isfinite(draws)], 30, orientation="horizontal", color="0.5")
-        histogram.set_xticks([])
-        units, row = fit[name].attrs.get("units", "1"), fit.sel(parameter=name)
-        label = name if units == "1" else f"{name} ({units})"
-        title = f"{label}: R-hat {row['rhat'].max():.3f}, {row['ess'].min():.0f} effective draws"
-        trace.set_title(plain(title), loc="left", fontsize="medium")
-    axes[-1, 0].set_xlabel("time step" if others else "draw")
-    return figure

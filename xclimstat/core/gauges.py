@@ -9,9 +9,10 @@ import xarray as xr
 
 from . import variables
 from .errors import InputError, listing
-from .intervals import Intervals, bounds_name, find_time, with_time_dim
+from .intervals import Intervals
 from .rain import period_beside, read_rain
 from .space import Space, require_space
+from .time_axis import bounds_name, find_time, with_time_dim
 
 
 @dataclass(frozen=True)

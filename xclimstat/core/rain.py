@@ -10,7 +10,8 @@ from . import ecmwf
 from .blocks import map_blocks
 from .calendars import DAY, HOUR, SECOND, duration_text
 from .errors import InputError
-from .intervals import Intervals, bounds_name, find_time, read_intervals, read_stamps
+from .intervals import Intervals, read_intervals
+from .time_axis import bounds_name, find_time, read_stamps
 from .units import conversion, is_per_month, magnitude, try_quantity, units_error, units_of
 
 _ROUND_OFF = 0.05  # mm in a step of up to a day; packing and differencing leave less than this below zero

@@ -10,7 +10,7 @@ from .._version import __version__
 from .blocks import is_lazy
 from .calendars import Calendar, is_dates
 from .errors import InputError
-from .intervals import bounds_name
+from .time_axis import bounds_name
 from .units import dequantify
 
 FORMAT = 1

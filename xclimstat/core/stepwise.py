@@ -1,41 +1,18 @@
 """Running a function over blocks of time steps: lazily for Dask input, else in a loop."""
 
-import os
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .blocks import BLOCK_BYTES, is_lazy
-from .errors import InputError
+from .blocks import BLOCK_BYTES, held_once, is_lazy
+from .memory import refuse_if_too_large
 from .progress import track
-
-
-def machine_memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows does not say
-        return np.inf
-
-
-def refuse_if_too_large(size: float, what: str, fix: str) -> None:
-    """Refuse at once to allocate more bytes than the machine has."""
-    memory = machine_memory()
-    if size > 0.8 * memory:
-        raise InputError(f"{what} would take {size / 1e9:,.0f} GB, and this machine has {memory / 1e9:.0f} GB. {fix}")
 
 
 def steps_per_block(values_per_step: int, itemsize: int = 4) -> int:
     return max(1, BLOCK_BYTES // (itemsize * max(1, int(values_per_step))))
-
-
-def held_once(shared: Any) -> Any:
-    """``shared`` as one key of a graph, however many tasks use it."""
-    import dask
-
-    return dask.delayed(shared, name=f"{type(shared).__name__.lower()}-{uuid.uuid4().hex}", traverse=False)
 
 
 def by_steps(

@@ -11,10 +11,11 @@ import xarray as xr
 from ..core import variables
 from ..core.calendars import duration_text, month_text
 from ..core.errors import InputError, listing
-from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.intervals import Intervals, read_intervals
 from ..core.rain import rain_attrs, read_rain
 from ..core.space import find_space
 from ..core.temperature import read_temperature
+from ..core.time_axis import find_time
 from ..core.units import conversion, units_error, units_of
 
 Names = str | Sequence[str] | None

@@ -9,8 +9,9 @@ from ..core import arguments
 from ..core.blocks import along_series
 from ..core.calendars import DAY, duration_text
 from ..core.errors import InputError
-from ..core.intervals import Intervals, bounds_name
+from ..core.intervals import Intervals
 from ..core.results import described
+from ..core.time_axis import bounds_name
 from . import aggregation
 from .elements import Element
 

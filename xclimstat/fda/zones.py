@@ -10,9 +10,9 @@ import xarray as xr
 from ..core import arguments
 from ..core.blocks import compute_in_place
 from ..core.errors import InputError, listing, warn
-from ..core.intervals import time_dims
 from ..core.progress import track
 from ..core.results import described
+from ..core.time_axis import time_dims
 from .elements import Record, refuse_extra_dims
 from .partition import Cloud, Partition, partition, zone_means
 from .quality import Quality, assess

@@ -10,7 +10,7 @@ from ..core import arguments
 from ..core.blocks import is_lazy
 from ..core.errors import InputError
 from ..core.fits import Chains, with_diagnostics
-from ..core.stepwise import refuse_if_too_large
+from ..core.memory import refuse_if_too_large
 from .inputs import Inputs
 from .model import PARAMETERS, STATUS, read_model, read_priors
 from .steps import Fitter

@@ -11,11 +11,12 @@ from ..core.blocks import is_lazy
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import Observed, find_rain, keywords_for, read_observed
-from ..core.intervals import Intervals, with_time_dim
+from ..core.intervals import Intervals
 from ..core.locating import extent
 from ..core.rain import depth_argument, is_wet
 from ..core.space import Space
 from ..core.stamps import warn_if_selection
+from ..core.time_axis import with_time_dim
 from ..core.units import units_of
 from .grid import Grid, Places
 

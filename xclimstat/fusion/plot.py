@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError
-from ..core.fits import plot_traces
-from ..core.intervals import Intervals, find_time, read_intervals
+from ..core.intervals import Intervals, read_intervals
 from ..core.maps import draw_map, map_positions, plain, pyplot, rain_style
 from ..core.rain import depth_argument, is_wet
 from ..core.results import require_variables
+from ..core.scores_plot import plot_scores
 from ..core.space import require_space
-from ..verify import plot_scores
+from ..core.time_axis import find_time
+from ..core.traces import plot_traces
 from .prediction import with_all_dims
 
 _MOST_MARKER, _LEAST_MARKER = 36, 3

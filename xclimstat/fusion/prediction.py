@@ -14,11 +14,13 @@ from ..core.calendars import HOUR
 from ..core.errors import InputError, listing
 from ..core.fits import member_coord, with_sample_dims
 from ..core.gauges import Observed
-from ..core.intervals import Intervals, bounds_name, find_time, read_intervals, with_time_dim
+from ..core.intervals import Intervals, read_intervals
+from ..core.memory import refuse_if_too_large
 from ..core.rain import rain_attrs
 from ..core.results import require_variables
 from ..core.space import Space, target_space
-from ..core.stepwise import by_members, by_steps, refuse_if_too_large
+from ..core.stepwise import by_members, by_steps
+from ..core.time_axis import bounds_name, find_time, with_time_dim
 from .grid import Grid, Places
 from .inputs import on_grid, summed
 from .members import Simulator

@@ -13,10 +13,11 @@ from ..core.calendars import SECOND, Calendar, duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
 from ..core.gauges import keywords_for, read_observed
-from ..core.intervals import duration, find_time, read_intervals
+from ..core.intervals import duration, read_intervals
 from ..core.results import check_stored, finish, require_variables
 from ..core.space import target_space
 from ..core.stamps import warn_if_bounds_lost
+from ..core.time_axis import find_time
 from ..core.units import quantity
 
 if TYPE_CHECKING:

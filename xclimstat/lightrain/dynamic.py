@@ -8,17 +8,18 @@ import xarray as xr
 from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
-from ..core.blocks import is_lazy
+from ..core.blocks import held_once, is_lazy
 from ..core.calendars import HOUR
 from ..core.errors import InputError, warn
 from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane, extent, locate
 from ..core.matching import warn_of_places_outside
+from ..core.memory import refuse_if_too_large
 from ..core.progress import track
 from ..core.rain import rain_attrs
 from ..core.space import Space
-from ..core.stepwise import held_once, refuse_if_too_large, steps_per_block
+from ..core.stepwise import steps_per_block
 from ..stats import streams
 from ..stats.fields import Sites, canonical_subset, correlation
 from ..stats.truncated import seed_kernels

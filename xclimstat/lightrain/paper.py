@@ -13,12 +13,14 @@ from ..core.calendars import SECOND
 from ..core.errors import InputError, listing, warn
 from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
-from ..core.intervals import find_time, read_intervals
+from ..core.intervals import read_intervals
 from ..core.locating import Plane
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
+from ..core.memory import refuse_if_too_large
 from ..core.results import require_variables
 from ..core.space import Space
-from ..core.stepwise import by_members, refuse_if_too_large
+from ..core.stepwise import by_members
+from ..core.time_axis import find_time
 from ..stats import streams
 from . import paper_mean, paper_sampler
 from .car import Car
@@ -193,7 +195,7 @@ class _Ensemble:
     draws: dict[str, np.ndarray]
     car: Car
     grid: Grid
-    sampler: Sampler | None
+    reader: PlaceReader | None
     stamps: np.ndarray
     seed: int
 
@@ -229,7 +231,7 @@ def _members(ensemble: _Ensemble, members: range, steps: np.ndarray) -> np.ndarr
         )
         rain = np.where(ensemble.unknown[steps], np.nan, np.where(rain < _CLASS, 0, rain)).reshape(-1, *grid.shape)
         fields[m] = (
-            grid.stored(rain) if ensemble.sampler is None else np.array([ensemble.sampler(field) for field in rain])
+            grid.stored(rain) if ensemble.reader is None else np.array([ensemble.reader(field) for field in rain])
         )
     return np.stack([fields[m].astype(np.float32) for m in range(len(members))], axis=1)
 
@@ -254,8 +256,8 @@ def predict(
     terms, unknown = model.terms(lightning)
     draws = pooled_draws(fit, map(str, fit.data_vars))
     car = Car(grid.shape, model.neighbors, fit["cell"].values)
-    sampler = Sampler.for_output(lightning.space, grid, at) if at else None
-    ensemble = _Ensemble(terms, unknown, draws, car, grid.without_axes(), sampler, fitted.start, seed)
+    reader = PlaceReader.for_output(lightning.space, grid, at) if at else None
+    ensemble = _Ensemble(terms, unknown, draws, car, grid.without_axes(), reader, fitted.start, seed)
     steps: Any = xr.Variable("step", np.arange(len(fitted)))
     steps = steps.chunk(-1) if is_lazy(lightning.counts) else steps
     rain = by_members(_members, ensemble, [steps.data], members, (at or lightning.space).shape, progress=progress)

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError, listing
-from ..core.fits import plot_traces
 from ..core.gauges import Observed, read_observed
-from ..core.intervals import Intervals, find_time, read_intervals, select_time, with_time_dim
+from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, draw_points, plain, pyplot, rain_style
 from ..core.matching import place_matrix
 from ..core.space import Space, require_space
+from ..core.time_axis import find_time, with_time_dim
+from ..core.traces import plot_traces
 from .inputs import summed
 
 

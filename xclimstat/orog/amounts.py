@@ -11,7 +11,7 @@ from ..core.fits import Chains, run_chains, with_diagnostics
 from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.locating import Plane
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting
@@ -42,9 +42,9 @@ ATTRS = {
 
 @dataclass(frozen=True)
 class Reading:
-    """What `covariates` reads, and where: each sampler's places in turn, with None for every cell in working order."""
+    """What `covariates` reads, and where: each reader's places in turn, with None for every cell in working order."""
 
-    samplers: tuple[Sampler | None, ...]
+    readers: tuple[PlaceReader | None, ...]
     delays: np.ndarray
     uniform: bool
 
@@ -53,11 +53,11 @@ def covariates(step: Step, grid: Grid, reading: Reading) -> np.ndarray:
     """(2 + delay, site): the root of large-scale rain, humidity, and the signed root of the advected source."""
 
     def read(field: np.ndarray) -> np.ndarray:
-        return np.concatenate([field.ravel() if sampler is None else sampler(field) for sampler in reading.samplers])
+        return np.concatenate([field.ravel() if reader is None else reader(field) for reader in reading.readers])
 
     advection, source = Advection(grid, step.u, step.v, reading.uniform), step.source.astype(float)
     root = np.sqrt(read(step.large_scale + 0 * (step.u + step.v)))
-    if reading.samplers[0] is None:  # a hole in the terrain has no rain of its own, though a gauge in it counts
+    if reading.readers[0] is None:  # a hole in the terrain has no rain of its own, though a gauge in it counts
         root[: source.size][np.isnan(source).ravel()] = np.nan
     rows = [root, 0 * root if step.humidity is None else read(step.humidity)]
     for delay in reading.delays:
@@ -126,7 +126,7 @@ def fit(
     effort: fitting.Effort,
     progress: bool,
 ) -> xr.Dataset:
-    fields, depths, sampler = fitting.paired(fields, observed)
+    fields, depths, reader = fitting.paired(fields, observed)
     points = Plane.around(fields.space, observed.space).kilometres(observed.space)
     sites = np.flatnonzero(~np.isnan(depths).all(axis=0))
     sites = sites[canonical_order(points[sites])]
@@ -136,7 +136,7 @@ def fit(
         kept = np.linspace(0, len(depths) - 1, _MOST_VALUES // width).round().astype(int)
         fields, depths = fields[kept], depths[kept]
     rungs = ladder(*delays)
-    reading = Reading((sampler.only(sites),), rungs, uniform)
+    reading = Reading((reader.only(sites),), rungs, uniform)
     rows = fitting.computed(
         fields.each_step(covariates, reading, (2 + len(rungs), len(sites)), progress=progress), "responses", progress
     )

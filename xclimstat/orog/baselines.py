@@ -11,7 +11,7 @@ from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.intervals import Intervals
 from ..core.locating import Plane
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
 from ..core.space import Space
 from ..core.stepwise import by_steps
 from ..core.units import convert
@@ -65,7 +65,7 @@ def _coordinates(fields: Prepared, space: Space, plane: Plane) -> np.ndarray:
     if space is fields.space:
         height = fields.grid.stored(fields.elevation()).ravel()
     else:
-        height = Sampler.of(fields.space, fields.grid, space)(fields.elevation())
+        height = PlaceReader.of(fields.space, fields.grid, space)(fields.elevation())
         if "elevation" in space.ds.variables and space.ds["elevation"].dims == space.dims:
             own = convert(space.ds["elevation"], "m", "a height").values.ravel()
             height = np.where(np.isnan(own), height, own)

@@ -12,7 +12,7 @@ from ..core.errors import InputError, warn
 from ..core.fits import draw_of_member
 from ..core.gauges import Observed
 from ..core.locating import Plane
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
 from ..core.space import Space
 from ..core.stepwise import by_members
 from ..stats import streams
@@ -97,12 +97,12 @@ def _members(
     return rain
 
 
-def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any, np.ndarray, Sampler | None]:
+def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any, np.ndarray, PlaceReader | None]:
     """The (step, gauge) depths on all steps of the fields, the gauges' km, and their reader."""
     if given is None:
         return np.zeros((len(fields.intervals), 0)), np.zeros((0, 2)), None
-    sampler, points = Sampler.of(fields.space, fields.grid, given.space), plane.kilometres(given.space)
-    usable = fitting.sites_on_grid(sampler, given, "given")
+    reader, points = PlaceReader.of(fields.space, fields.grid, given.space), plane.kilometres(given.space)
+    usable = fitting.sites_on_grid(reader, given, "given")
     if usable.sum() > _MOST_GIVEN and not is_lazy(given.depth):
         usable = usable & given.table().notnull().any(given.intervals.dim).values
     if usable.sum() > _MOST_GIVEN:
@@ -120,18 +120,18 @@ def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any,
         table = table.isel({dim: np.searchsorted(steps, every).clip(max=len(steps) - 1)}).where(
             xr.Variable(dim, np.isin(every, steps))
         )
-    return table.astype(float).data, points[sites], sampler.only(sites)
+    return table.astype(float).data, points[sites], reader.only(sites)
 
 
-def _targets(fields: Prepared, at: Space | None, plane: Plane) -> tuple[np.ndarray, np.ndarray, Sampler | None]:
+def _targets(fields: Prepared, at: Space | None, plane: Plane) -> tuple[np.ndarray, np.ndarray, PlaceReader | None]:
     """The km of the places that get rain, in a fixed order; where each output is among them; their reader."""
     if at is None:
         grid = fields.grid
         points = grid.ordered_points(plane.kilometres(fields.space))
         return points, grid.stored(np.arange(len(points), dtype=np.int32).reshape(grid.shape)).ravel(), None
-    sampler, points = fields.sampler_at(at), plane.kilometres(at)
-    order, restore = canonical_subset(points, sampler.reaches)
-    return points[order], restore, sampler.only(order)
+    reader, points = fields.reader_at(at), plane.kilometres(at)
+    order, restore = canonical_subset(points, reader.reaches)
+    return points[order], restore, reader.only(order)
 
 
 def predict(
@@ -151,10 +151,10 @@ def predict(
 
     others = [space for space in (at, given and given.space) if space]
     plane = Plane.around(fields.space, *others)
-    depths, gauges, gauge_sampler = _given(fields, given, plane)
-    targets, restore, sampler = _targets(fields, at, plane)
-    samplers = (sampler, *([gauge_sampler] if gauge_sampler else []))
-    reading = amounts.Reading(samplers, rungs, fit.attrs["wind"] == "mean")
+    depths, gauges, gauge_reader = _given(fields, given, plane)
+    targets, restore, reader = _targets(fields, at, plane)
+    readers = (reader, *([gauge_reader] if gauge_reader else []))
+    reading = amounts.Reading(readers, rungs, fit.attrs["wind"] == "mean")
     rows = fields.each_step(
         amounts.covariates, reading, (2 + len(rungs), len(targets) + len(gauges)), progress=progress
     )

@@ -13,7 +13,7 @@ from ..core.errors import InputError, warn
 from ..core.fits import Chains, pooled_draws
 from ..core.gauges import Observed
 from ..core.intervals import Intervals, read_intervals
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
 from ..core.progress import track
 from .prepared import Prepared
 
@@ -36,22 +36,22 @@ def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Va
     return sum_into(observed.table(), observed.intervals, fields.intervals, f"`{argument}` and the fields")
 
 
-def sites_on_grid(sampler: Sampler, observed: Observed, argument: str) -> np.ndarray:
-    reaches = sampler.reaches
+def sites_on_grid(reader: PlaceReader, observed: Observed, argument: str) -> np.ndarray:
+    reaches = reader.reaches
     if not reaches.all() and not observed.space.is_grid:
         warn(f"{np.sum(~reaches)} of {len(reaches)} stations of `{argument}` lie off the terrain, and are left out.")
     return reaches
 
 
-def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, Sampler]:
+def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, PlaceReader]:
     """The steps that have observations, their (step, site) depths, and the reader of fields at those sites."""
-    sampler = Sampler.of(fields.space, fields.grid, observed.space)
+    reader = PlaceReader.of(fields.space, fields.grid, observed.space)
     table, steps = on_steps(observed, fields, "observed")
-    depths = np.where(sites_on_grid(sampler, observed, "observed"), table.values, np.nan)
+    depths = np.where(sites_on_grid(reader, observed, "observed"), table.values, np.nan)
     has_data = ~np.isnan(depths).all(axis=1)
     if not has_data.any():
         raise InputError(f"`observed` is all missing where it meets the fields, from {fields.intervals[steps].extent}.")
-    return fields[steps[has_data]], depths[has_data], sampler
+    return fields[steps[has_data]], depths[has_data], reader
 
 
 def computed(array: Any, description: str, progress: bool) -> np.ndarray:

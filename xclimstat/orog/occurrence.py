@@ -12,7 +12,7 @@ from ..core.fits import Chains, draw_of_member, run_chains, with_diagnostics
 from ..core.gauges import Observed
 from ..core.grids import Grid, read_grid
 from ..core.locating import Plane
-from ..core.matching import Sampler
+from ..core.matching import PlaceReader
 from ..core.progress import track
 from ..core.rain import is_wet
 from ..core.space import Space
@@ -87,41 +87,41 @@ class _Problem:
 class _Data:
     problems: list[_Problem]  # one for each step of the fields
     fields: Prepared
-    sampler: Sampler
+    reader: PlaceReader
     depths: np.ndarray  # (step, site)
 
 
-def _at_sites(step: Step, grid: Grid, setting: tuple[Sampler, bool]) -> np.ndarray:
-    sampler, uniform = setting
+def _at_sites(step: Step, grid: Grid, setting: tuple[PlaceReader, bool]) -> np.ndarray:
+    reader, uniform = setting
     winds = (
         np.full(grid.shape, np.nanmean(wind)) if uniform and np.isfinite(wind).any() else wind
         for wind in (step.u, step.v)
     )
-    return np.array([sampler(field) for field in (step.source, step.large_scale, *winds)])
+    return np.array([reader(field) for field in (step.source, step.large_scale, *winds)])
 
 
-def _lattice(observed: Observed, sampler: Sampler) -> tuple[np.ndarray, Grid]:
+def _lattice(observed: Observed, reader: PlaceReader) -> tuple[np.ndarray, Grid]:
     """The flat indices, in working order, of the observed grid's part on the terrain, and that part's grid."""
     grid = read_grid(observed.space, "`observed`")
-    cells = grid.ordered(np.arange(len(sampler.reaches)).reshape(grid.shape))
-    rows, columns = (slice(index.min(), index.max() + 1) for index in np.nonzero(sampler.reaches[cells]))
+    cells = grid.ordered(np.arange(len(reader.reaches)).reshape(grid.shape))
+    rows, columns = (slice(index.min(), index.max() + 1) for index in np.nonzero(reader.reaches[cells]))
     dx, dy = (np.broadcast_to(size, grid.shape)[rows, columns] for size in (grid.dx, grid.dy))
     axes = None if grid.axes is None else grid.axes[rows, columns]
     return cells[rows, columns].ravel(), Grid(grid.rows[rows], grid.columns[columns], dx, dy, axes)
 
 
-def _turned(winds: np.ndarray, fields: Prepared, sampler: Sampler, axes: np.ndarray | None) -> np.ndarray:
+def _turned(winds: np.ndarray, fields: Prepared, reader: PlaceReader, axes: np.ndarray | None) -> np.ndarray:
     """(step, 2, site) winds from the terrain's axes to the sites' own, or to east and north."""
     if fields.grid.axes is not None:
-        to_compass = np.array([[sampler(fields.grid.axes[..., i, j]) for j in range(2)] for i in range(2)])
+        to_compass = np.array([[reader(fields.grid.axes[..., i, j]) for j in range(2)] for i in range(2)])
         winds = np.einsum("ijs,tjs->tis", to_compass, winds)
     return winds if axes is None else np.einsum("sij,tjs->tis", np.linalg.inv(axes.reshape(-1, 2, 2)), winds)
 
 
 def _problems(fields: Prepared, observed: Observed, model: Model, per_step: bool, progress: bool) -> _Data:
-    fields, depths, sampler = fitting.paired(fields.without_humidity(), observed)
+    fields, depths, reader = fitting.paired(fields.without_humidity(), observed)
     if observed.space.is_grid:
-        sites, lattice = _lattice(observed, sampler)
+        sites, lattice = _lattice(observed, reader)
     else:
         plane = Plane.around(fields.space, observed.space)
         points, sites = plane.kilometres(observed.space), np.flatnonzero(~np.isnan(depths).all(axis=0))
@@ -132,13 +132,13 @@ def _problems(fields: Prepared, observed: Observed, model: Model, per_step: bool
             f"The occurrence model would have {size:,} latent values, {len(sites):,} in each step, and the limit is "
             f"{_MOST_VALUES:,}. Select fewer steps, coarsen `observed`, or use `model='amounts'`."
         )
-    sampler = sampler.only(sites)
-    values = fields.each_step(_at_sites, (sampler, model.flow.uniform), (4, len(sites)), float, progress=progress)
+    reader = reader.only(sites)
+    values = fields.each_step(_at_sites, (reader, model.flow.uniform), (4, len(sites)), float, progress=progress)
     values = fitting.computed(values, "fields", progress)
     if observed.space.is_grid:
-        values[:, 2:] = _turned(values[:, 2:], fields, sampler, lattice.axes)
+        values[:, 2:] = _turned(values[:, 2:], fields, reader, lattice.axes)
     elif plane.centre is not None:
-        values[:, 2:] = _turned(values[:, 2:], fields, sampler, None)
+        values[:, 2:] = _turned(values[:, 2:], fields, reader, None)
     depths = np.where(np.isnan(values).any(axis=1), np.nan, depths[:, sites])
 
     problems = []
@@ -149,15 +149,15 @@ def _problems(fields: Prepared, observed: Observed, model: Model, per_step: bool
             operator = network.operator(u, v)
         forcing = np.array([source, large_scale, large_scale * operator.entering * model.flow.inflow])
         problems.append(_Problem(operator, forcing, seen))
-    return _Data(problems, fields, sampler, depths)
+    return _Data(problems, fields, reader, depths)
 
 
 def _potential_at_sites(
-    step: Step, grid: Grid, setting: tuple[Sampler, Flow, dict[int, Parameters], int]
+    step: Step, grid: Grid, setting: tuple[PlaceReader, Flow, dict[int, Parameters], int]
 ) -> np.ndarray:
-    sampler, flow, parameters, seed = setting
+    reader, flow, parameters, seed = setting
     rng = streams.generator(seed, "orog.power", step.stamp)
-    return sampler(potential(step, Advection(grid, step.u, step.v, flow.uniform), flow, parameters[step.stamp], rng))
+    return reader(potential(step, Advection(grid, step.u, step.v, flow.uniform), flow, parameters[step.stamp], rng))
 
 
 def _powers(data: _Data, model: Model, draws: np.ndarray, seed: int) -> np.ndarray:
@@ -169,7 +169,7 @@ def _powers(data: _Data, model: Model, draws: np.ndarray, seed: int) -> np.ndarr
     steps = np.arange(count) if len(means) > 1 else np.unique(np.linspace(0, count - 1, _POWER_STEPS).astype(int))
     fields = data.fields[steps]
     parameters = {int(stamp): Parameters(*means[i % len(means)]) for i, stamp in enumerate(fields.intervals.start)}
-    setting = data.sampler, model.flow, parameters, seed
+    setting = data.reader, model.flow, parameters, seed
     p = np.asarray(fields.each_step(_potential_at_sites, setting, data.depths.shape[1:], progress=False))
     p, depths = (values.reshape(len(means), -1) for values in (p, data.depths[steps]))
 
@@ -279,7 +279,7 @@ class _Ensemble:
     posterior: fitting.Posterior
     flow: Flow
     threshold: float
-    sampler: Sampler | None
+    reader: PlaceReader | None
     seed: int
 
 
@@ -291,10 +291,10 @@ def _members(step: Step, grid: Grid, ensemble: _Ensemble, row: int, members: ran
         rng = streams.generator(ensemble.seed, "orog.occurrence", step.stamp, member)
         p = potential(step, advection, ensemble.flow, Parameters(*values), rng)
         rain = ensemble.threshold * np.where(p > 0, np.maximum(p / _POTENTIAL_UNIT, 1) ** power, 0)
-        if ensemble.sampler is None:
+        if ensemble.reader is None:
             fields.append(grid.stored(np.where(step.is_missing, np.nan, rain)))
         else:
-            fields.append(ensemble.sampler(rain + 0 * (step.large_scale + step.u)))
+            fields.append(ensemble.reader(rain + 0 * (step.large_scale + step.u)))
     return np.array(fields, np.float32)
 
 
@@ -304,6 +304,6 @@ def predict(fields: Prepared, fit: xr.Dataset, members: int, at: Space | None, s
         fit.assign(power=fit["power"].broadcast_like(fit["tau"])), (*ATTRS, "power"), fields
     )
     flow = Flow(fit.attrs["wind"] == "mean", fit.attrs["inflow"] == "large_scale")
-    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.sampler_at(at) if at else None, seed)
+    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.reader_at(at) if at else None, seed)
     shape = (at or fields.space).shape
     return fields.without_humidity().each_member(_members, ensemble, posterior.rows, members, shape, progress)

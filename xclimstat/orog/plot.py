@@ -7,11 +7,12 @@ import xarray as xr
 
 from ..core.alignment import sum_into
 from ..core.errors import InputError, listing
-from ..core.fits import plot_traces
 from ..core.gauges import read_observed
-from ..core.intervals import Intervals, find_time, read_intervals, select_time, with_time_dim
+from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, draw_points, map_positions, pyplot, rain_style
 from ..core.space import Space, require_space, target_space
+from ..core.time_axis import find_time, with_time_dim
+from ..core.traces import plot_traces
 from ..core.variables import as_dataset
 
 _LOOKED_AT = 31  # steps among which the wettest is sought

@@ -13,11 +13,12 @@ from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
 from ..core.gauges import Observed, keywords_for, read_observed, without_extra_dims
 from ..core.grids import Grid, read_grid
-from ..core.intervals import Intervals, with_time_dim
-from ..core.matching import Sampler
+from ..core.intervals import Intervals
+from ..core.matching import PlaceReader
 from ..core.rain import rain_attrs, read_rain
 from ..core.space import Space, require_space
 from ..core.stepwise import by_members, by_steps
+from ..core.time_axis import with_time_dim
 from ..core.units import conversion, convert, units_of
 
 
@@ -64,8 +65,8 @@ class Prepared:
         with keywords_for(argument):
             return read_observed(data, argument, variable, label=label, period=period, beside=self.intervals)
 
-    def sampler_at(self, at: Space) -> Sampler:
-        return Sampler.for_output(self.space, self.grid, at)
+    def reader_at(self, at: Space) -> PlaceReader:
+        return PlaceReader.for_output(self.space, self.grid, at)
 
     def _job(self, function: Callable[..., np.ndarray], setting: Any) -> tuple["_Job", list[Any]]:
         timing = np.stack([self.intervals.start, self.intervals.lengths], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.blocks import load_small
-from ..core.intervals import find_time
+from ..core.time_axis import find_time
 from ..core.units import dequantify
 
 _STEPS_LOOKED_AT = 100

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.blocks import BLOCK_BYTES, is_lazy
+from ..core.blocks import BLOCK_BYTES, held_once, is_lazy
 from ..core.errors import InputError, warn
 from ..core.intervals import Intervals
+from ..core.memory import refuse_if_too_large
 from ..core.progress import track
-from ..core.stepwise import held_once, refuse_if_too_large
 from ..stats import streams
 from .ensemble import read_start, simulate
 from .model import Model

@@ -10,7 +10,7 @@ from ..core.errors import InputError, listing
 from ..core.gauges import find_rain
 from ..core.intervals import Intervals
 from ..core.maps import draw_map, map_positions, pyplot
-from ..core.matching import pair
+from ..core.pairing import pair
 from ..core.rain import depth_argument, is_wet
 from ..core.space import Space, require_space
 from ..core.variables import as_dataset

@@ -10,11 +10,12 @@ from ..core.alignment import regular_intervals, sum_into, take
 from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.errors import InputError, listing
 from ..core.gauges import find_rain, without_extra_dims
-from ..core.intervals import Intervals, bounds_name, find_time, with_time_dim
+from ..core.intervals import Intervals
 from ..core.locating import Plane
+from ..core.memory import refuse_if_too_large
 from ..core.rain import is_wet, read_rain
 from ..core.space import Space, require_space
-from ..core.stepwise import refuse_if_too_large
+from ..core.time_axis import bounds_name, find_time, with_time_dim
 from ..core.variables import is_member_dim
 from ..stats.fields import canonical_order
 from .fitting import LONGEST_GAP, History

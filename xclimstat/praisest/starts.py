@@ -9,7 +9,8 @@ import xarray as xr
 from ..core.blocks import load_small
 from ..core.calendars import SECOND, Calendar, is_dates
 from ..core.errors import InputError
-from ..core.intervals import Intervals, find_time, read_stamps, time_dims
+from ..core.intervals import Intervals
+from ..core.time_axis import find_time, read_stamps, time_dims
 from ..core.units import convert, quantity
 
 _FASTEST = 150.0  # m/s

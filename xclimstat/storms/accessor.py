@@ -12,8 +12,9 @@ from ..core.accessor import Accessor
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.gauges import read_observed
-from ..core.intervals import bounds_name, duration
+from ..core.intervals import duration
 from ..core.results import check_stored, finish, require_variables
+from ..core.time_axis import bounds_name
 from ..core.timezones import read_zone
 from ..core.units import quantity
 from . import gridding

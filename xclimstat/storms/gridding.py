@@ -11,10 +11,11 @@ from ..core import variables
 from ..core.blocks import BLOCK_BYTES
 from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError, warn
-from ..core.intervals import Intervals, duration, find_time, read_intervals, time_dims
+from ..core.intervals import Intervals, duration, read_intervals
 from ..core.locating import extent, locate, locate_lonlat
 from ..core.space import Space, contiguous_longitudes, find_coordinate, target_space
 from ..core.stamps import warn_if_bounds_lost
+from ..core.time_axis import find_time, time_dims
 from ..core.units import is_per_month, try_quantity
 from .flashes import RADIUS, Flashes, from_vectors
 from .records import Table, count_intervals, positions, scatter, stamp_attrs

@@ -1,0 +1,144 @@
+"""Pairing a forecast with observations, place by place and interval by interval."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .alignment import membership, on_common_intervals, sum_covered
+from .calendars import is_dates
+from .errors import InputError, listing
+from .gauges import keywords_for, without_extra_dims
+from .intervals import Intervals
+from .matching import values_at
+from .rain import period_beside, read_rain
+from .space import find_space
+from .time_axis import bounds_name, find_time, with_time_dim
+from .units import magnitude, units_of
+
+
+def pair(
+    forecast: xr.Dataset,
+    name: str,
+    observed: xr.Dataset,
+    observed_name: str,
+    *,
+    forecast_reading: Mapping[str, Any] | None = None,
+    **reading: Any,
+) -> tuple[xr.DataArray, xr.DataArray, Intervals]:
+    """Both in mm on common dimensions, at the observations' places.
+
+    ``reading`` holds the keywords of `read_rain` for the observations, and ``forecast_reading`` for the forecast.
+    """
+    forecast, observed = with_time_dim(forecast, [name]), with_time_dim(observed, [observed_name])
+    own_reading = dict(forecast_reading or {})
+
+    def read_seen(beside: Intervals | None) -> tuple[xr.DataArray, Intervals]:
+        with keywords_for("observed", ("period", "label", "accumulated")):
+            return _read_beside(observed, observed_name, reading, beside)
+
+    if is_nowcast := "lead" in forecast[name].dims:
+        seen, seen_intervals = read_seen(None)
+    elif _vagueness(forecast, name, own_reading) > _vagueness(observed, observed_name, reading):
+        seen, seen_intervals = read_seen(None)
+        depth, intervals = _read_beside(forecast, name, own_reading, seen_intervals)
+    else:
+        depth, intervals = _read_beside(forecast, name, own_reading, None)
+        seen, seen_intervals = read_seen(intervals)
+    seen_space, space = find_space(observed, observed[observed_name]), find_space(forecast, forecast[name])
+    if seen_space is not None:
+        seen = without_extra_dims(seen, (seen_intervals.dim, *seen_space.dims))
+    if is_nowcast:
+        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals, own_reading)
+    else:
+        predicted, truth, common = on_common_intervals(
+            depth.variable, intervals, seen.variable, seen_intervals, "the forecast and the observations"
+        )
+        truth = xr.Variable([intervals.dim if dim == seen_intervals.dim else dim for dim in truth.dims], truth.data)
+        coords = {intervals.dim: common.named(intervals.dim).coords()[intervals.dim]}
+    if space is not None and seen_space is not None:
+        predicted = values_at(predicted, space, seen_space)
+        coords |= seen_space.coords()
+    else:
+        predicted = _by_labels(predicted, forecast, truth, seen, set(coords))
+        coords |= {
+            key: coord.variable
+            for key, coord in seen.coords.items()
+            if seen_intervals.dim not in coord.dims and coord.ndim
+        }
+    own = {dim: forecast.variables[dim] for dim in predicted.dims if dim in forecast.coords and dim not in truth.dims}
+    labels = {key: coord for key, coord in (own | coords).items() if coord is not None}
+    paired = xr.Dataset({"forecast": predicted, "observed": truth}, labels)
+    return paired["forecast"], paired["observed"], common
+
+
+def _vagueness(ds: xr.Dataset, name: str, reading: Mapping[str, Any]) -> int:
+    """0 if the period is stated, 1 if it comes from the spacing, and 2 for a lone stamp."""
+    dim = find_time(ds[name])
+    if reading.get("period") is not None or reading.get("accumulated") or bounds_name(ds, dim):
+        return 0
+    return 1 if ds.sizes[dim] > 1 else 2
+
+
+def _read_beside(
+    ds: xr.Dataset, name: str, reading: Mapping[str, Any], other: Intervals | None
+) -> tuple[xr.DataArray, Intervals]:
+    if other is not None and _vagueness(ds, name, reading):
+        reading = {**reading, "period": period_beside(ds, name, other)}
+    return read_rain(ds, name, **reading)
+
+
+def _by_labels(
+    predicted: xr.Variable, forecast: xr.Dataset, truth: xr.Variable, seen: xr.DataArray, done: set[Any]
+) -> xr.Variable:
+    """With no positions to go by, the other dimensions must have the same names."""
+    for dim in (dim for dim in truth.dims if dim not in done):
+        labelled = dim in forecast.indexes and dim in seen.indexes
+        if dim not in predicted.dims or not (labelled or predicted.sizes[dim] == truth.sizes[dim]):
+            raise InputError(
+                f"The observations lie on {dict(truth.sizes)} and the forecast on {dict(predicted.sizes)}, and one has "
+                "no positions. Give both `lat` and `lon`, or the same dimensions."
+            )
+        if labelled:
+            index = forecast.indexes[dim].get_indexer(seen.indexes[dim])
+            if np.all(index < 0):
+                raise InputError(
+                    f"The forecast has {listing(forecast[dim].values, 3)} on `{dim}`, and none of the "
+                    f"observations' {listing(seen[dim].values, 3)}."
+                )
+            predicted = predicted.isel({dim: index}).where(xr.Variable(dim, index >= 0))
+    return predicted
+
+
+def _pair_leads(
+    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, reading: Mapping[str, Any]
+) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
+    """A nowcast, whose valid ``time`` lies on ``lead`` and perhaps ``start``, and repeats."""
+    if (
+        "time" not in forecast.variables
+        or "lead" not in forecast["time"].dims
+        or not is_dates(forecast["time"].variable)
+    ):
+        raise InputError("A forecast on `lead` needs the valid `time` of each lead as a coordinate.")
+    if reading.get("accumulated"):
+        raise InputError("`accumulated` cannot be read along `lead`. Take the differences between leads first.")
+    valid = forecast["time"].variable.compute()
+    dates, first, inverse = np.unique(valid.values.ravel(), return_index=True, return_inverse=True)
+    # Reading a trace of rain on the distinct times gives their intervals, and the factor to mm.
+    trace = "time", np.full(len(dates), 1e-9), {"units": units_of(forecast[name])}
+    axis = xr.Dataset({name: trace}, {"time": dates})
+    if (bounds := bounds_name(forecast, "time", along="lead")) is not None:
+        axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
+    factor, intervals = _read_beside(axis, name, reading, seen_intervals)
+    index = xr.Variable(valid.dims, inverse.reshape(valid.shape))
+    holder, covered = membership(seen_intervals, intervals, "the observations and the forecast")
+    if not covered.any():
+        raise InputError(
+            f"The forecast is for {intervals.extent}, and the observations, from {seen_intervals.extent}, "
+            "cover none of its steps."
+        )
+    totals = sum_covered(seen, seen_intervals.dim, holder, covered)
+    coords = {dim: forecast.variables[dim] for dim in valid.dims if dim in forecast.variables}
+    predicted = magnitude(forecast[name]).variable * (factor.variable / 1e-9).round(9).isel(time=index)
+    return predicted, totals.isel({seen_intervals.dim: index}), intervals, dict.fromkeys(valid.dims) | coords
