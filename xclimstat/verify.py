@@ -9,7 +9,7 @@ import xarray as xr
 
 from .core.blocks import is_lazy, whole_along
 from .core.errors import InputError, listing, warn
-from .core.gauges import find_rain
+from .core.observed import RainOptions
 from .core.pairing import pair
 from .core.rain import depth_argument, is_wet
 from .core.results import described, finish
@@ -89,11 +89,9 @@ def verify(
         ``pofa``, ``poht``, ``hss``, ``pit``, ``quantile_score`` and more, each described by its ``long_name``.
     """
     forecast, seen = as_dataset(rain, "rain"), as_dataset(observed, "observed")
-    members, truth, intervals = pair(
-        forecast, find_rain(forecast, variable), seen, find_rain(seen, observed_variable, "observed_variable"),
-        forecast_reading={"label": label, "period": period, "accumulated": accumulated},
-        label=observed_label, period=observed_period, accumulated=observed_accumulated,
-    )  # fmt: skip
+    own = RainOptions(variable, label, period, accumulated)
+    options = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+    members, truth, intervals = pair(forecast, own, seen, options)
     wet_from = depth_argument("threshold", threshold, intervals)
     members = whole_along(_on_member(members), "member").astype(float)
     dims = _scored_dims(members, truth, dim)

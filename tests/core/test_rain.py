@@ -5,7 +5,7 @@ import xarray as xr
 from support import no_computing, series
 
 from xclimstat import DataWarning, InputError
-from xclimstat.core.gauges import find_rain
+from xclimstat.core.observed import find_rain
 from xclimstat.core.rain import read_rain
 
 

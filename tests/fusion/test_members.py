@@ -32,7 +32,7 @@ def test_intervals_of_catchment_sums_cover_the_truth():
 @pytest.mark.parametrize("model", MODELS[:3])
 def test_grid_and_points_agree_in_law(model):
     radar = xclimstat.tutorial.load("radar").isel(time=[2], lat=slice(10, 46), lon=slice(30, 66))  # a lattice's worth
-    with pytest.warns(xclimstat.DataWarning, match="off the radar's grid"):
+    with pytest.warns(xclimstat.DataWarning, match="off the grid"):
         fit = radar.fusion.fit(xclimstat.tutorial.load("radar_gauges"), **model, **QUICK)
     where = {
         name: xr.DataArray(index, dims="site") for name, index in (("lat", [3, 12, 20, 30]), ("lon", [8, 33, 20, 2]))
@@ -110,9 +110,9 @@ def test_gauges_off_the_grid_or_under_a_blank_pixel_are_left_out(radar, gauges):
     results = []
     for reading in (0, 80):
         more = xr.concat([gauges, stray.assign(precip=stray.precip * 0 + reading)], "station")
-        with pytest.warns(xclimstat.DataWarning, match="2 of the 23 positions in `gauges`"):
+        with pytest.warns(xclimstat.DataWarning, match="2 of 23 places of `gauges`"):
             fit = radar.fusion.fit(more, **QUICK)
-        with pytest.warns(xclimstat.DataWarning, match="2 of the 23 positions in `at`"):
+        with pytest.warns(xclimstat.DataWarning, match="2 of 23 places of `at`"):
             results.append(radar.fusion.predict(fit, 3, more, seed=0))
     xr.testing.assert_equal(*results)
     assert results[0].gauges_used == 20

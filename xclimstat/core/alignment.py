@@ -74,19 +74,26 @@ def sum_groups(values: xr.Variable, dim: str, groups: np.ndarray, count: int) ->
     return sums.where(has_members).transpose(*values.dims)
 
 
-def sum_covered(values: xr.Variable, dim: str, index: np.ndarray, covered: np.ndarray) -> xr.Variable:
-    """Totals over every target of a `membership`, with NaN for those that are not wholly covered."""
-    return sum_groups(values, dim, np.where(covered[index], index, -1), len(covered))
+def _shared_steps(source: Intervals, target: Intervals, what: str) -> tuple[np.ndarray, np.ndarray]:
+    """The `membership` of intervals that must have a whole step in common."""
+    index, covered = membership(source, target, what)
+    if not covered.any():
+        raise InputError(
+            f"{what[0].upper()}{what[1:]} share no whole interval: the first has steps of {source.period} from "
+            f"{source.extent}, the second of {target.period} from {target.extent}."
+        )
+    return index, covered
+
+
+def sum_onto(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> xr.Variable:
+    """Totals over every target, still on ``source.dim``, with NaN for those that are not wholly covered."""
+    index, covered = _shared_steps(source, target, what)
+    return sum_groups(values, source.dim, np.where(covered[index], index, -1), len(covered))
 
 
 def sum_into(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> tuple[xr.Variable, np.ndarray]:
     """Totals over the targets that ``source`` wholly covers, still on ``source.dim``, and their indices."""
-    index, covered = membership(source, target, what)
-    if not covered.any():
-        raise InputError(
-            f"{what} share no whole interval: the first has steps of {duration_text(source.step)} from "
-            f"{source.extent}, the second of {duration_text(target.step)} from {target.extent}."
-        )
+    index, covered = _shared_steps(source, target, what)
     groups = np.where((index >= 0) & covered[index], np.cumsum(covered)[index] - 1, -1)
     return sum_groups(values, source.dim, groups, int(covered.sum())), np.flatnonzero(covered)
 

@@ -13,7 +13,22 @@ from .locating import Plane, extent, locate
 from .space import Space
 
 SAME_PLACE = 0.05  # km
+_POSITION_ADVICE = " Check that latitude and longitude are not swapped, and the projection and units of x and y."
 _STATION_RULE = " A forecast station serves only a place within 50 m of it: predict at the places, with `at=`."
+
+
+def check_overlap(inside: np.ndarray, space: Space, places: Space, argument: str) -> None:
+    """Refuse ``places`` if none is ``inside`` the rain's ``space``, and warn of stations that are not."""
+    rule = "" if space.is_grid else _STATION_RULE
+    if not inside.any():
+        raise InputError(
+            f"`{argument}` and the rain do not overlap: the rain has {extent(space)}, and `{argument}` has "
+            f"{extent(places)}.{rule or _POSITION_ADVICE}"
+        )
+    if not inside.all() and not places.is_grid:
+        where = "lie off the grid" if space.is_grid else "have no forecast"
+        fate = "get NaN" if argument == "at" else "are left out"
+        warn(f"{np.sum(~inside)} of {len(inside)} places of `{argument}` {where}, and {fate}.{rule}")
 
 
 def place_matrix(space: Space, places: Space) -> Any:
@@ -31,21 +46,18 @@ def place_matrix(space: Space, places: Space) -> Any:
     else:
         rows = np.flatnonzero(index >= 0)
         columns, weights = index[rows], np.ones(len(rows))
-    if len(rows) == 0:
-        raise InputError(
-            f"The places do not overlap: the rain has {extent(space)}, and the others have {extent(places)}."
-            + ("" if space.is_grid else _STATION_RULE)
-        )
     return sparse.csr_array((weights, (rows, columns)), (len(index), int(np.prod(space.shape))))
 
 
-def values_at(values: xr.Variable, space: Space, places: Space) -> xr.Variable:
-    """``values`` on ``space``, brought to ``places`` by `place_matrix`."""
+def _overlap(space: Space, places: Space, argument: str) -> Any:
     matrix = place_matrix(space, places)
-    unmatched = int(np.sum(np.diff(matrix.indptr) == 0))
-    if unmatched and not places.is_grid:
-        rule = "" if space.is_grid else _STATION_RULE
-        warn(f"{unmatched} of {matrix.shape[0]} stations lie where there is no forecast, and are left out.{rule}")
+    check_overlap(np.diff(matrix.indptr) > 0, space, places, argument)
+    return matrix
+
+
+def values_at(values: xr.Variable, space: Space, places: Space, argument: str) -> xr.Variable:
+    """``values`` on ``space``, brought to ``places`` by `place_matrix`."""
+    matrix = _overlap(space, places, argument)
     if is_lazy(values):
         values = values.chunk(dict.fromkeys(space.dims, -1))
     names = [f"_place_{i}" for i in range(len(places.dims))]
@@ -90,11 +102,6 @@ def cell_or_station(space: Space, places: Space) -> np.ndarray:
     return np.where(is_twin, twin, np.where(distance <= SAME_PLACE, index, -1))
 
 
-def warn_of_places_outside(inside: np.ndarray, at: Space) -> None:
-    if not at.is_grid and not inside.all():
-        warn(f"{np.sum(~inside)} of {len(inside)} places of `at` lie off the grid, and get NaN.")
-
-
 @dataclass(frozen=True)
 class PlaceReader:
     """Reads fields at places: the cell that holds a station, or the mean of the cells within a larger one."""
@@ -103,17 +110,11 @@ class PlaceReader:
     matrix: Any  # (place, cell)
 
     @classmethod
-    def of(cls, space: Space, grid: Grid, places: Space) -> "PlaceReader":
-        matrix = place_matrix(space, places).tocsc()
+    def of(cls, space: Space, grid: Grid, places: Space, argument: str) -> "PlaceReader":
+        matrix = _overlap(space, places, argument).tocsc()
         stored = grid.ordered(np.arange(matrix.shape[1]).reshape(grid.shape)).ravel()
         cells = np.flatnonzero(np.diff(matrix.indptr)[stored])
         return cls(cells, matrix[:, stored[cells]].tocsr())
-
-    @classmethod
-    def for_output(cls, space: Space, grid: Grid, at: Space) -> "PlaceReader":
-        reader = cls.of(space, grid, at)
-        warn_of_places_outside(reader.reaches, at)
-        return reader
 
     @property
     def reaches(self) -> np.ndarray:

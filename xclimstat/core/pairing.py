@@ -1,56 +1,51 @@
 """Pairing a forecast with observations, place by place and interval by interval."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .alignment import membership, on_common_intervals, sum_covered
+from .alignment import on_common_intervals, sum_onto
 from .calendars import is_dates
 from .errors import InputError, listing
-from .gauges import keywords_for, without_extra_dims
 from .intervals import Intervals
 from .matching import values_at
+from .observed import RainOptions, find_rain, keywords_for
 from .rain import period_beside, read_rain
 from .space import find_space
 from .time_axis import bounds_name, find_time, with_time_dim
 from .units import magnitude, units_of
+from .variables import without_extra_dims
 
 
 def pair(
-    forecast: xr.Dataset,
-    name: str,
-    observed: xr.Dataset,
-    observed_name: str,
-    *,
-    forecast_reading: Mapping[str, Any] | None = None,
-    **reading: Any,
+    forecast: xr.Dataset, own: RainOptions, observed: xr.Dataset, options: RainOptions
 ) -> tuple[xr.DataArray, xr.DataArray, Intervals]:
-    """Both in mm on common dimensions, at the observations' places.
-
-    ``reading`` holds the keywords of `read_rain` for the observations, and ``forecast_reading`` for the forecast.
-    """
-    forecast, observed = with_time_dim(forecast, [name]), with_time_dim(observed, [observed_name])
-    own_reading = dict(forecast_reading or {})
+    """Both in mm on common dimensions, at the observations' places."""
+    name = find_rain(forecast, own.variable)
+    with keywords_for("observed"):
+        observed_name = find_rain(observed, options.variable)
+        observed = with_time_dim(observed, [observed_name])
+        vagueness = _vagueness(observed, observed_name, options)
+    forecast = with_time_dim(forecast, [name])
 
     def read_seen(beside: Intervals | None) -> tuple[xr.DataArray, Intervals]:
-        with keywords_for("observed", ("period", "label", "accumulated")):
-            return _read_beside(observed, observed_name, reading, beside)
+        with keywords_for("observed"):
+            return _read_beside(observed, observed_name, options, beside)
 
     if is_nowcast := "lead" in forecast[name].dims:
         seen, seen_intervals = read_seen(None)
-    elif _vagueness(forecast, name, own_reading) > _vagueness(observed, observed_name, reading):
+    elif _vagueness(forecast, name, own) > vagueness:
         seen, seen_intervals = read_seen(None)
-        depth, intervals = _read_beside(forecast, name, own_reading, seen_intervals)
+        depth, intervals = _read_beside(forecast, name, own, seen_intervals)
     else:
-        depth, intervals = _read_beside(forecast, name, own_reading, None)
+        depth, intervals = _read_beside(forecast, name, own, None)
         seen, seen_intervals = read_seen(intervals)
     seen_space, space = find_space(observed, observed[observed_name]), find_space(forecast, forecast[name])
     if seen_space is not None:
         seen = without_extra_dims(seen, (seen_intervals.dim, *seen_space.dims))
     if is_nowcast:
-        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals, own_reading)
+        predicted, truth, common, coords = _pair_leads(forecast, name, seen.variable, seen_intervals, own)
     else:
         predicted, truth, common = on_common_intervals(
             depth.variable, intervals, seen.variable, seen_intervals, "the forecast and the observations"
@@ -58,7 +53,7 @@ def pair(
         truth = xr.Variable([intervals.dim if dim == seen_intervals.dim else dim for dim in truth.dims], truth.data)
         coords = {intervals.dim: common.named(intervals.dim).coords()[intervals.dim]}
     if space is not None and seen_space is not None:
-        predicted = values_at(predicted, space, seen_space)
+        predicted = values_at(predicted, space, seen_space, "observed")
         coords |= seen_space.coords()
     else:
         predicted = _by_labels(predicted, forecast, truth, seen, set(coords))
@@ -67,26 +62,25 @@ def pair(
             for key, coord in seen.coords.items()
             if seen_intervals.dim not in coord.dims and coord.ndim
         }
-    own = {dim: forecast.variables[dim] for dim in predicted.dims if dim in forecast.coords and dim not in truth.dims}
-    labels = {key: coord for key, coord in (own | coords).items() if coord is not None}
+    extra = {dim: forecast.variables[dim] for dim in predicted.dims if dim in forecast.coords and dim not in truth.dims}
+    labels = {key: coord for key, coord in (extra | coords).items() if coord is not None}
     paired = xr.Dataset({"forecast": predicted, "observed": truth}, labels)
     return paired["forecast"], paired["observed"], common
 
 
-def _vagueness(ds: xr.Dataset, name: str, reading: Mapping[str, Any]) -> int:
+def _vagueness(ds: xr.Dataset, name: str, options: RainOptions) -> int:
     """0 if the period is stated, 1 if it comes from the spacing, and 2 for a lone stamp."""
     dim = find_time(ds[name])
-    if reading.get("period") is not None or reading.get("accumulated") or bounds_name(ds, dim):
+    if options.period is not None or options.accumulated or bounds_name(ds, dim):
         return 0
     return 1 if ds.sizes[dim] > 1 else 2
 
 
 def _read_beside(
-    ds: xr.Dataset, name: str, reading: Mapping[str, Any], other: Intervals | None
+    ds: xr.Dataset, name: str, options: RainOptions, other: Intervals | None
 ) -> tuple[xr.DataArray, Intervals]:
-    if other is not None and _vagueness(ds, name, reading):
-        reading = {**reading, "period": period_beside(ds, name, other)}
-    return read_rain(ds, name, **reading)
+    period = period_beside(ds, name, other) if other is not None and _vagueness(ds, name, options) else options.period
+    return read_rain(ds, name, label=options.label, period=period, accumulated=options.accumulated)
 
 
 def _by_labels(
@@ -112,7 +106,7 @@ def _by_labels(
 
 
 def _pair_leads(
-    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, reading: Mapping[str, Any]
+    forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, options: RainOptions
 ) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
     """A nowcast, whose valid ``time`` lies on ``lead`` and perhaps ``start``, and repeats."""
     if (
@@ -121,7 +115,7 @@ def _pair_leads(
         or not is_dates(forecast["time"].variable)
     ):
         raise InputError("A forecast on `lead` needs the valid `time` of each lead as a coordinate.")
-    if reading.get("accumulated"):
+    if options.accumulated:
         raise InputError("`accumulated` cannot be read along `lead`. Take the differences between leads first.")
     valid = forecast["time"].variable.compute()
     dates, first, inverse = np.unique(valid.values.ravel(), return_index=True, return_inverse=True)
@@ -130,15 +124,9 @@ def _pair_leads(
     axis = xr.Dataset({name: trace}, {"time": dates})
     if (bounds := bounds_name(forecast, "time", along="lead")) is not None:
         axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
-    factor, intervals = _read_beside(axis, name, reading, seen_intervals)
+    factor, intervals = _read_beside(axis, name, options, seen_intervals)
     index = xr.Variable(valid.dims, inverse.reshape(valid.shape))
-    holder, covered = membership(seen_intervals, intervals, "the observations and the forecast")
-    if not covered.any():
-        raise InputError(
-            f"The forecast is for {intervals.extent}, and the observations, from {seen_intervals.extent}, "
-            "cover none of its steps."
-        )
-    totals = sum_covered(seen, seen_intervals.dim, holder, covered)
+    totals = sum_onto(seen, seen_intervals, intervals, "the observations and the forecast")
     coords = {dim: forecast.variables[dim] for dim in valid.dims if dim in forecast.variables}
     predicted = magnitude(forecast[name]).variable * (factor.variable / 1e-9).round(9).isel(time=index)
     return predicted, totals.isel({seen_intervals.dim: index}), intervals, dict.fromkeys(valid.dims) | coords

@@ -11,6 +11,7 @@ from .blocks import map_blocks
 from .calendars import DAY, HOUR, SECOND, duration_text
 from .errors import InputError
 from .intervals import Intervals, read_intervals
+from .space import Space
 from .time_axis import bounds_name, find_time, read_stamps
 from .units import conversion, is_per_month, magnitude, try_quantity, units_error, units_of
 
@@ -25,6 +26,19 @@ def rain_attrs(long_name: str, dim: str = "time") -> dict[str, str]:
         "units": "mm",
         "cell_methods": f"{dim}: sum",
     }
+
+
+def rain_dataset(values: Any, long_name: str, intervals: Intervals, space: Space, **others: Any) -> xr.Dataset:
+    """(time, [member,] *space) depths as ``precip``, members first. ``others`` are like values, with attributes."""
+    dims = (intervals.dim, *["member"] * (values.ndim - 1 - len(space.dims)), *space.dims)
+    data = {"precip": (values, rain_attrs(long_name, intervals.dim)), **others}
+    result = xr.Dataset({name: (dims, *pair) for name, pair in data.items()}, {**space.coords(), **intervals.coords()})
+    return result.transpose("member", ..., missing_dims="ignore")
+
+
+def record_depth(hours: float) -> float:
+    """In mm: Jennings's envelope of the world's record falls."""
+    return 422 * hours**0.475
 
 
 def depth_argument(name: str, value: object, intervals: Intervals) -> float:
@@ -119,7 +133,7 @@ def _check(depth: np.ndarray, what: str, length: int) -> np.ndarray:
     if depth.size == 0:
         return depth
     low, high = np.fmin.reduce(depth, axis=None), np.fmax.reduce(depth, axis=None)
-    most = 2 * 422 * (length / HOUR) ** 0.475  # twice Jennings's envelope of the world's record falls
+    most = 2 * record_depth(length / HOUR)
     for value, wrong in ((low, low < -_ROUND_OFF * max(1, length / DAY)), (high, high > most)):
         if wrong:
             raise InputError(

@@ -10,6 +10,8 @@ from .accessor import Accessor
 from .errors import InputError, listing
 from .units import conversion, units_of
 
+Data = xr.Dataset | xr.DataArray
+
 
 @dataclass(frozen=True)
 class Role:
@@ -179,3 +181,14 @@ def as_dataset(data: object, argument: str) -> xr.Dataset:
             "Open a file with `xr.open_dataset`."
         )
     return data
+
+
+def without_extra_dims(array: xr.DataArray, kept: tuple[str, ...]) -> xr.DataArray:
+    """``array`` on exactly these dimensions. Others of length one are dropped, and longer ones refused."""
+    extra = [dim for dim in array.dims if dim not in kept]
+    if longer := [dim for dim in extra if array.sizes[dim] > 1]:
+        raise InputError(
+            f"`{array.name}` has {listing(longer)} besides {listing(kept)}. Select one value, as in "
+            f"`ds.isel({longer[0]}=0)`, and repeat the call for the others."
+        )
+    return array.isel(dict.fromkeys(extra, 0)).transpose(*kept)

@@ -9,7 +9,9 @@ from ..core import arguments
 from ..core.accessor import Accessor, routed
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed, warn_if_unconverged
+from ..core.observed import RainOptions
 from ..core.results import check_stored, finish
+from ..core.variables import Data
 from .inputs import READING_OPTIONS, in_radar_order, read_inputs, read_radar
 
 if TYPE_CHECKING:
@@ -32,9 +34,9 @@ class FusionAccessor(Accessor):
 
     def merge(
         self,
-        gauges: xr.Dataset | xr.DataArray,
+        gauges: Data,
         members: int = 100,
-        at: xr.Dataset | xr.DataArray | None = None,
+        at: Data | None = None,
         *,
         gauge_noise: bool | None = None,
         **options: Any,
@@ -82,7 +84,7 @@ class FusionAccessor(Accessor):
 
     def fit(
         self,
-        gauges: xr.Dataset | xr.DataArray,
+        gauges: Data,
         model: str = "weighted",
         *,
         kernel: str | None = None,
@@ -103,9 +105,11 @@ class FusionAccessor(Accessor):
         variable: str | None = None,
         label: str | None = None,
         period: Any = None,
+        accumulated: Any = None,
         gauges_variable: str | None = None,
         gauges_label: str | None = None,
         gauges_period: Any = None,
+        gauges_accumulated: Any = None,
         progress: bool = True,
     ) -> xr.Dataset:
         """Sample the relation between the radar and the gauges, for each time step on its own.
@@ -148,9 +152,9 @@ class FusionAccessor(Accessor):
             Each chain runs ``warmup`` iterations, and then keeps ``draws`` of them, ``thin`` apart.
         seed
             Fixes the result, whatever the chunks and whichever other steps are fitted.
-        variable, label, period
-            The radar's variable; whether its stamps are the ``"start"`` or ``"end"`` of a step; how long a step lasts.
-        gauges_variable, gauges_label, gauges_period
+        variable, label, period, accumulated
+            For a radar whose name or intervals cannot be told.
+        gauges_variable, gauges_label, gauges_period, gauges_accumulated
             The same for the gauges.
         progress
             Show a progress bar for long work in memory.
@@ -174,13 +178,14 @@ class FusionAccessor(Accessor):
         self,
         fit: xr.Dataset,
         members: int = 100,
-        at: xr.Dataset | xr.DataArray | None = None,
+        at: Data | None = None,
         *,
         gauge_noise: bool | None = None,
         seed: int | None = None,
         variable: str | None = None,
         label: str | None = None,
         period: Any = None,
+        accumulated: Any = None,
         progress: bool = True,
     ) -> xr.Dataset:
         """Simulate whole fields of rain, given the gauges, for the steps that the radar and the fit share.
@@ -200,7 +205,7 @@ class FusionAccessor(Accessor):
             It changes neither the mean nor the chance of rain.
         seed
             Fixes the result, whatever the chunks, the other steps and the number of members.
-        variable, label, period, progress
+        variable, label, period, accumulated, progress
             As for `fit`.
 
         Returns
@@ -213,19 +218,18 @@ class FusionAccessor(Accessor):
         from .prediction import ensemble, matched, read_target, with_all_dims
 
         model, seed = Model.stored(check_stored(fit, _FIT, "fit", _FIT).attrs), resolve_seed(seed)
-        source = read_radar(self._ds, variable, label, period)
+        reading = RainOptions(variable, label, period, accumulated)
+        source = read_radar(self._ds, reading)
         grid, radar, fit, intervals = matched(source, with_all_dims(fit), model)
         rain = ensemble(grid, radar, intervals, fit, read_target(grid, at, members, gauge_noise), seed, progress)
         rain = in_radar_order(rain, self._ds, source) if at is None else rain
-        settings = {
-            "fit": fit, "members": members, "at": at, "gauge_noise": gauge_noise, "seed": seed, "variable": variable,
-            "label": label, "period": period,
-        }  # fmt: skip
+        settings = {"fit": fit, "members": members, "at": at, "gauge_noise": gauge_noise, "seed": seed}
+        settings |= reading.keywords()
         return finish(rain, self._ds, "fusion.predict", settings, title=_TITLE, attrs=model.attrs() | {"seed": seed})
 
     def cross_validate(
         self,
-        gauges: xr.Dataset | xr.DataArray,
+        gauges: Data,
         folds: Any = 5,
         *,
         members: int = 200,

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..core.alignment import take
+from ..core.alignment import sum_onto, take
 from ..core.errors import InputError
+from ..core.intervals import Intervals
 from ..core.locating import Plane, locate
+from ..core.matching import check_overlap
+from ..core.observed import Observed
 from ..core.space import Space, contiguous_longitudes
 
 _MOST_DISTORTION = 0.5  # of a pixel's sides, against the typical pixel's
@@ -93,23 +96,25 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return self.points.shape[:2]
 
-    def arranged(self, depth: xr.Variable, time: str) -> xr.Variable:
-        """``depth`` on ("time", "row", "column")."""
+    def arranged(self, radar: Observed, steps: Intervals) -> xr.Variable:
+        """The radar's totals over ``steps``, on ("time", "row", "column")."""
+        depth = sum_onto(radar.depth.variable, radar.intervals, steps, "the radar and the steps to merge")
         for dim, order in zip(self.space.dims, self.orders):
             depth = depth.isel({dim: slice(None, None, -1)}) if np.all(np.diff(order) < 0) else take(depth, dim, order)
         dims = [self.space.dims[axis] for axis in self.axes]
-        return xr.Variable(("time", "row", "column"), depth.transpose(time, *dims).data)
+        return xr.Variable(("time", "row", "column"), depth.transpose(radar.intervals.dim, *dims).data)
 
     def own_places(self) -> Places:
         flat = np.ravel_multi_index(np.ix_(*self.orders), self.space.shape).transpose(self.axes)
         pixels = np.indices(self.shape, float).reshape(2, -1).T
         return Places(flat.ravel(), self.points.reshape(-1, 2), np.ascontiguousarray(pixels))
 
-    def places(self, space: Space) -> Places:
+    def places(self, space: Space, argument: str) -> Places:
         """A point in the outer half of an edge pixel counts as at its centre."""
         from scipy.ndimage import map_coordinates
 
         located = locate(self.space, space)
+        check_overlap(located.inside, self.space, space, argument)
         which, along = np.flatnonzero(located.inside), []
         for between, order in zip((located.rows, located.columns), self.orders):
             rank = np.argsort(order)

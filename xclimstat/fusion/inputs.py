@@ -6,23 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.alignment import membership, regular_intervals, sum_covered
+from ..core.alignment import membership, regular_intervals, sum_onto
 from ..core.blocks import is_lazy
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
-from ..core.gauges import Observed, find_rain, keywords_for, read_observed
 from ..core.intervals import Intervals
-from ..core.locating import extent
+from ..core.observed import Observed, RainOptions, find_rain, read_observed, read_own_rain
 from ..core.rain import depth_argument, is_wet
-from ..core.space import Space
 from ..core.stamps import warn_if_selection
 from ..core.time_axis import with_time_dim
 from ..core.units import units_of
 from .grid import Grid, Places
 
-READING_OPTIONS = (
-    "variable", "label", "period", "gauges_variable", "gauges_label", "gauges_period", "freq", "threshold"
-)  # fmt: skip
+READING_OPTIONS = (*RainOptions().keywords(), *RainOptions().keywords("gauges"), "freq", "threshold")
 
 
 @dataclass(frozen=True)
@@ -40,19 +36,19 @@ class Inputs:
         return is_lazy(self.radar) or is_lazy(self.readings)
 
 
-def read_radar(ds: xr.Dataset, variable: str | None, label: str | None, period: object) -> Observed:
+def read_radar(ds: xr.Dataset, options: RainOptions) -> Observed:
     try:
-        name = find_rain(ds, variable)
+        name = find_rain(ds, options.variable)
     except InputError:
         reflectivities = [str(key) for key, array in ds.data_vars.items() if str(units_of(array)).lower() == "dbz"]
-        if variable is not None or not reflectivities:
+        if options.variable is not None or not reflectivities:
             raise
         name = reflectivities[0]  # reading it says how to convert it
     if "member" in ds[name].dims and "status" in ds:
         raise InputError(
             f"`{name}` is already an ensemble. Call this on the radar, as in `radar.fusion.merge(gauges)`."
         )
-    return read_observed(ds, "radar", name, label=label, period=period)
+    return read_own_rain(ds, options._replace(variable=name))
 
 
 def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Dataset:
@@ -62,55 +58,25 @@ def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Data
 
 
 def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inputs:
-    radar = read_radar(ds, options["variable"], options["label"], options["period"])
+    radar = read_radar(ds, RainOptions.among(options))
     grid = Grid.of(radar.space, str(radar.depth.name))
-    label, period = options["gauges_label"], options["gauges_period"]
-    try:
-        with keywords_for("gauges"):
-            seen = read_observed(
-                gauges, "gauges", options["gauges_variable"], label=label, period=period, beside=radar.intervals
-            )
-    except InputError as error:
-        raise InputError(f"In `gauges`: {error}") from None
+    seen = read_observed(gauges, "gauges", RainOptions.among(options, "gauges"), beside=radar.intervals)
     if options["period"] is None:
         warn_if_selection(radar.intervals, seen.intervals, "The radar", "period")
-    if period is None:
-        warn_if_selection(seen.intervals, radar.intervals, "`gauges`", "gauges_period")
     if seen.space.is_grid:
         raise InputError(
             f"`gauges` is a grid on {listing(seen.space.dims)}, but must be stations on one dimension. To use its "
             f"cells as gauges, pass `gauges.stack(station={seen.space.dims})`."
         )
-    places = on_grid(grid, seen.space, "`gauges`", "left out")
+    places = grid.places(seen.space, "gauges")
     intervals = _common_steps(radar.intervals, seen.intervals, options["freq"])
-    readings = xr.Variable(("time", "gauge"), summed(seen, intervals, "the gauges").data[:, places.which])
+    totals = sum_onto(seen.depth.variable, seen.intervals, intervals, "the gauges and the steps to merge")
+    readings = xr.Variable(("time", "gauge"), totals.data[:, places.which])
     threshold = depth_argument("threshold", options["threshold"], intervals)
     readings = readings.where(is_wet(readings, threshold) | readings.isnull(), 0)
     if not is_lazy(readings) and readings.isnull().all():
         warn("Every reading of the gauges is missing in these steps, so the result rests on the radar alone.")
-    depth = grid.arranged(summed(radar, intervals, "the radar"), radar.intervals.dim)
-    return Inputs(radar, grid, intervals, depth, seen, places, readings)
-
-
-def on_grid(grid: Grid, space: Space, what: str, fate: str) -> Places:
-    """The places of ``space`` on the grid. Stations that are off it get a warning."""
-    places, count = grid.places(space), int(np.prod(space.shape))
-    if not len(places.which):
-        raise InputError(
-            f"No position in {what} lies on the radar's grid, which has {extent(grid.space)}. Check that latitude and "
-            "longitude are given and not swapped, and that x and y are in the radar's projection and have units."
-        )
-    if len(places.which) < count and not space.is_grid:
-        warn(
-            f"{count - len(places.which)} of the {count} positions in {what} are off the radar's grid, and are {fate}."
-        )
-    return places
-
-
-def summed(rain: Observed, steps: Intervals, what: str) -> xr.Variable:
-    """Totals over ``steps``, which are missing where any part is."""
-    index, covered = membership(rain.intervals, steps, f"{what} and the steps to merge")
-    return sum_covered(rain.depth.variable, rain.intervals.dim, index, covered)
+    return Inputs(radar, grid, intervals, grid.arranged(radar, intervals), seen, places, readings)
 
 
 def _common_steps(radar: Intervals, gauges: Intervals, freq: object) -> Intervals:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError
-from ..core.intervals import Intervals, read_intervals
+from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, map_positions, plain, pyplot, rain_style
 from ..core.rain import depth_argument, is_wet
 from ..core.results import require_variables
@@ -33,7 +33,7 @@ def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
         ds = ds.reset_coords("time_bnds").expand_dims("time").set_coords("time_bnds")
     dim = find_time(ds)
     if time is not None:
-        ds = _at_time(ds, dim, time)
+        ds = ds.isel({dim: select_time(ds, dim, time)})
     if "parameter" in ds.dims:
         sampled = ds["amount_slope"].notnull().any(["chain", "draw"]).values
         if not sampled.any():
@@ -42,18 +42,6 @@ def draw(ds: xr.Dataset, time: Any, threshold: Any) -> Any:
     require_variables(ds, ["radar"], "ds", "fusion.merge")
     wettest = int(np.argmax(ds["radar"].sum([d for d in ds["radar"].dims if d != dim]).values))
     return _maps(ds.isel({dim: wettest}), read_intervals(ds, dim)[wettest : wettest + 1], threshold)
-
-
-def _at_time(ds: xr.Dataset, dim: str, time: Any) -> xr.Dataset:
-    try:
-        found = np.atleast_1d(xr.DataArray(np.arange(ds.sizes[dim]), {dim: ds[dim].values}).sel({dim: time}))
-    except (KeyError, ValueError, TypeError):
-        found = np.empty(0)
-    if not len(found):
-        raise InputError(
-            f"`time={time!r}` is not a stamp of the result, which covers {read_intervals(ds, dim).extent}."
-        )
-    return ds.isel({dim: found})
 
 
 def _maps(step: xr.Dataset, interval: Intervals, threshold: Any) -> Any:

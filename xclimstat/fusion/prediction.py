@@ -13,16 +13,15 @@ from ..core.blocks import load_small
 from ..core.calendars import HOUR
 from ..core.errors import InputError, listing
 from ..core.fits import member_coord, with_sample_dims
-from ..core.gauges import Observed
 from ..core.intervals import Intervals, read_intervals
 from ..core.memory import refuse_if_too_large
-from ..core.rain import rain_attrs
+from ..core.observed import Observed
+from ..core.rain import rain_attrs, record_depth
 from ..core.results import require_variables
 from ..core.space import Space, target_space
 from ..core.stepwise import by_members, by_steps
 from ..core.time_axis import bounds_name, find_time, with_time_dim
 from .grid import Grid, Places
-from .inputs import on_grid, summed
 from .members import Simulator
 from .model import PARAMETERS, Model
 from .weighting import Weighting
@@ -55,7 +54,7 @@ def read_target(grid: Grid, at: object, members: int, gauge_noise: bool | None) 
     space = grid.space if at is None else target_space(at)
     if clashes := [name for name in (*space.dims, *space.coords()) if name in _OWN_NAMES]:
         raise InputError(f"The positions carry {listing(set(clashes))}, as the result does. Use `rename` first.")
-    places = grid.own_places() if at is None else on_grid(grid, space, "`at`", "missing in the result")
+    places = grid.own_places() if at is None else grid.places(space, "at")
     return Target(
         space.dims, space.shape, places, members, not space.is_grid if gauge_noise is None else gauge_noise, space
     )
@@ -85,7 +84,7 @@ def matched(radar: Observed, fit: xr.Dataset, model: Model) -> tuple[Grid, xr.Va
             "Each step has its own fit, so call `fit` or `merge` on this radar."
         )
     touched = np.unique(index[index >= 0])
-    depth = grid.arranged(summed(radar, steps[touched], "the radar"), radar.intervals.dim)
+    depth = grid.arranged(radar, steps[touched])
     fit = fit.isel({dim: touched}) if len(touched) < len(steps) else fit
     return grid, depth, fit, replace(steps[touched], dim=radar.intervals.dim)
 
@@ -120,7 +119,6 @@ def simulate(
             raise InputError("`fit` has lost draws or gauges that its stochastic weights need. Pass it whole.")
         fit = fit.sel(draw=stored, weight_draw=stored)
         weight_fields = _pooled(fit, ["weight_field"], dim, "weight_draw")
-    ceiling = 422 * (intervals.step / HOUR) ** 0.475  # Jennings's envelope of the world's record falls
     simulator = Simulator(
         model,
         grid.steps,
@@ -129,7 +127,7 @@ def simulate(
         target.shape,
         weighting,
         noise=target.noise,
-        ceiling=ceiling,
+        ceiling=record_depth(intervals.step / HOUR),
         seed=seed,
     )
     inputs: list[Any] = [

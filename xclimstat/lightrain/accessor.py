@@ -10,22 +10,22 @@ import xarray as xr
 from ..core import arguments
 from ..core.accessor import Accessor
 from ..core.calendars import SECOND, Calendar, duration_text
-from ..core.errors import InputError, listing, warn
+from ..core.errors import InputError, listing
 from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
-from ..core.gauges import keywords_for, read_observed
 from ..core.intervals import duration, read_intervals
+from ..core.observed import RainOptions, read_observed
 from ..core.results import check_stored, finish, require_variables
 from ..core.space import target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import find_time
 from ..core.units import quantity
+from ..core.variables import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .inputs import Lightning
 
-Data = xr.Dataset | xr.DataArray
 _FIT = "lightrain.fit"
 _PAPER_MODELS = ("M1", "M2", "M3", "M4", "M5", "M6")
 _MOST_GAUGES = 600
@@ -52,9 +52,11 @@ class LightrainAccessor(Accessor):
         rain_variable: str | None = None,
         rain_label: str | None = None,
         rain_period: Any = None,
+        rain_accumulated: Any = None,
         gauges_variable: str | None = None,
         gauges_label: str | None = None,
         gauges_period: Any = None,
+        gauges_accumulated: Any = None,
     ) -> xr.Dataset:
         """Learn how much rain falls for each flash, from events and gridded rain. This computes.
 
@@ -71,9 +73,11 @@ class LightrainAccessor(Accessor):
             As in ``storms.catalog``. Large and very large events are pooled.
         progress
             False hides the progress bar.
-        rain_variable, rain_label, rain_period, gauges_variable, gauges_label, gauges_period
-            For data whose name or intervals cannot be told. Satellite rain with no time bounds usually needs
+        rain_variable, rain_label, rain_period, rain_accumulated
+            For rain whose name or intervals cannot be told. Satellite rain with no time bounds usually needs
             ``rain_label="start"``.
+        gauges_variable, gauges_label, gauges_period, gauges_accumulated
+            The same for the gauges.
 
         Returns
         -------
@@ -84,14 +88,12 @@ class LightrainAccessor(Accessor):
         from ..storms.catalog import checked_limits
         from ..storms.records import read_record
         from . import ratios
-        from .inputs import read_beside
 
-        with keywords_for("rain"):
-            gridded = read_observed(rain, "rain", rain_variable, label=rain_label, period=rain_period)
+        gridded = read_observed(rain, "rain", RainOptions(rain_variable, rain_label, rain_period, rain_accumulated))
         if rain_label is None:
             warn_if_bounds_lost(rain, gridded.intervals, "`rain`", "rain_label")
-        reading = gauges_variable, gauges_label, gauges_period
-        seen = None if gauges is None else read_beside(gauges, "gauges", gridded.intervals, *reading)
+        reading = RainOptions(gauges_variable, gauges_label, gauges_period, gauges_accumulated)
+        seen = None if gauges is None else read_observed(gauges, "gauges", reading, beside=gridded.intervals)
         result = ratios.learn(read_record(self._ds), gridded, seen, checked_limits(size_limits), progress)
         settings = {"rain": rain, "gauges": gauges, "size_limits": size_limits}
         return finish(
@@ -193,6 +195,7 @@ class LightrainAccessor(Accessor):
         gauges_variable: str | None = None,
         gauges_label: str | None = None,
         gauges_period: Any = None,
+        gauges_accumulated: Any = None,
     ) -> xr.Dataset:
         """Fit gridded counts to gauges, on the longer steps of the two. This computes.
 
@@ -224,7 +227,7 @@ class LightrainAccessor(Accessor):
             Fixes the draws.
         progress
             False hides the progress bar.
-        variable, label, period, gauges_variable, gauges_label, gauges_period
+        variable, label, period, gauges_variable, gauges_label, gauges_period, gauges_accumulated
             For data whose name or intervals cannot be told. Counts with no time bounds start at their stamp.
 
         Returns
@@ -233,7 +236,7 @@ class LightrainAccessor(Accessor):
             The parameters on ``chain`` and ``draw``, with ``rhat``, ``ess``, and for the paper's models ``dic``.
         """
         from . import dynamic, paper
-        from .inputs import read_beside, read_gauges_on, read_lightning
+        from .inputs import read_gauges_on, read_lightning
         from .ratios import read_ratio
 
         arguments.choice("model", model, ("dynamic", *_PAPER_MODELS))
@@ -252,7 +255,8 @@ class LightrainAccessor(Accessor):
                 "pass `model='M1'`."
             )
         lightning, ratios = read_lightning(self._ds, variable, label, period), read_ratio(ratio)
-        seen = read_beside(gauges, "gauges", lightning.intervals, gauges_variable, gauges_label, gauges_period)
+        reading = RainOptions(gauges_variable, gauges_label, gauges_period, gauges_accumulated)
+        seen = read_observed(gauges, "gauges", reading, beside=lightning.intervals)
         lightning = lightning.regular(max(lightning.intervals, seen.intervals, key=lambda steps: steps.step))
         usable = read_gauges_on(seen, lightning.space, lightning.intervals, "gauges")
         _refuse_too_many(usable.depths.shape[1], "gauges")
@@ -294,6 +298,7 @@ class LightrainAccessor(Accessor):
         given_variable: str | None = None,
         given_label: str | None = None,
         given_period: Any = None,
+        given_accumulated: Any = None,
     ) -> xr.Dataset:
         """Draw an ensemble of rain, coherent in space and time, given the gauges that the fit holds.
 
@@ -313,7 +318,7 @@ class LightrainAccessor(Accessor):
             Fixes the members, whatever the chunks.
         progress
             False hides the progress bar.
-        variable, label, period, given_variable, given_label, given_period
+        variable, label, period, given_variable, given_label, given_period, given_accumulated
             For data whose name or intervals cannot be told.
 
         Returns
@@ -322,7 +327,7 @@ class LightrainAccessor(Accessor):
             ``precip(member, time, space)`` in mm for each step; on the counts' cells also ``flash_count``.
         """
         from . import dynamic, paper
-        from .inputs import read_beside, read_gauges_on, read_lightning
+        from .inputs import read_gauges_on, read_lightning
 
         fit = with_sample_dims(check_stored(fit, _FIT, "fit", "lightrain.fit"))
         coords, seed, places = member_coord(members), resolve_seed(seed), None if at is None else target_space(at)
@@ -332,26 +337,14 @@ class LightrainAccessor(Accessor):
                 raise InputError("The paper's models hold their own gauges. Drop `given`, or fit again with those.")
             result = paper.predict(lightning, fit, members, places, seed, progress)
         else:
-            require_variables(fit, ["gauge_precip"], "fit", "lightrain.fit")
-            fitted = read_intervals(fit, find_time(fit))
-            lightning, usable = lightning.regular(fitted), None
-            if given is not None:
-                seen = read_beside(given, "given", lightning.intervals, given_variable, given_label, given_period)
+            lightning = lightning.regular(read_intervals(fit, find_time(fit)))
+            if given is None:
+                usable = dynamic.own_gauges(fit, lightning)
+            else:
+                reading = RainOptions(given_variable, given_label, given_period, given_accumulated)
+                seen = read_observed(given, "given", reading, beside=lightning.intervals)
                 usable = read_gauges_on(seen, lightning.space, lightning.intervals, "given", screen=False)
                 _refuse_too_many(usable.depths.shape[1], "given")
-            elif np.isin(
-                lightning.intervals.start,
-                fitted.start[fit["gauge_precip"].notnull().any("gauge").compute(scheduler="synchronous")],
-            ).any():
-                own = read_observed(
-                    fit.reset_coords("gauge_precip").compute(scheduler="synchronous"), "fit", "gauge_precip"
-                )
-                usable = read_gauges_on(own, lightning.space, lightning.intervals, "fit", screen=False)
-            else:
-                warn(
-                    f"The fit's gauges run from {fitted.extent}, so this rain is from lightning alone. Pass "
-                    "gauges as `given=`."
-                )
             result = dynamic.predict(lightning, fit, usable, members, places, seed, progress)
         settings = {"model": fit.attrs["model"], "members": members, "at": at, "given": given}
         return finish(
@@ -412,7 +405,16 @@ class LightrainAccessor(Accessor):
             table, self._ds, "lightrain.compare", settings, title="Models of rain from lightning", attrs=table.attrs
         )
 
-    def plot(self, observed: Data | None = None, *, time: Any = None) -> "Figure":
+    def plot(
+        self,
+        observed: Data | None = None,
+        *,
+        time: Any = None,
+        observed_variable: str | None = None,
+        observed_label: str | None = None,
+        observed_period: Any = None,
+        observed_accumulated: Any = None,
+    ) -> "Figure":
         """Draw ratios by class, a fit's traces, or maps of flashes, rain and spread.
 
         Parameters
@@ -421,10 +423,13 @@ class LightrainAccessor(Accessor):
             Gauges to draw on the maps. For an ensemble, the wettest one's series is drawn in its 90 % band.
         time
             The step to map. By default the total of all.
+        observed_variable, observed_label, observed_period, observed_accumulated
+            For observations whose name or intervals cannot be told.
         """
         from . import plot
 
-        return plot.draw(self._ds, observed, time)
+        reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+        return plot.draw(self._ds, observed, reading, time)
 
 
 def _refuse_too_many(count: int, argument: str) -> None:

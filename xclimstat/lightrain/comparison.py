@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError
+from ..core.observed import RainOptions
 from ..core.progress import track
 from ..verify import verify
 
@@ -23,11 +24,7 @@ def compare(
     if not models or len(set(models)) < len(models):
         raise InputError(f"`models` must be different names, such as ['M1', 'M2 memory', 'dynamic']; got {models!r}.")
     reading = {key: options.get(key) for key in ("variable", "label", "period")}
-    scoring = {
-        "observed_variable": options.get("gauges_variable"),
-        "observed_label": options.get("gauges_label"),
-        "observed_period": options.get("gauges_period"),
-    }
+    scoring = RainOptions.among(options, "gauges").keywords("observed")
     rows = []
     for name in track(models, "models", progress):
         model = name.removesuffix("memory").strip()

@@ -13,18 +13,20 @@ from ..core.calendars import HOUR
 from ..core.errors import InputError, warn
 from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
-from ..core.locating import Plane, extent, locate
-from ..core.matching import warn_of_places_outside
+from ..core.locating import Plane, locate
+from ..core.matching import check_overlap
 from ..core.memory import refuse_if_too_large
+from ..core.observed import RainOptions, read_observed
 from ..core.progress import track
 from ..core.rain import rain_attrs
+from ..core.results import require_variables
 from ..core.space import Space
 from ..core.stepwise import steps_per_block
 from ..stats import streams
 from ..stats.fields import Sites, canonical_subset, correlation
 from ..stats.truncated import seed_kernels
 from . import dynamic_sampler as kernels
-from .inputs import Gauges, Lightning, filled
+from .inputs import Gauges, Lightning, filled, read_gauges_on
 
 _MOST_VALUES = 15_000  # on which the parameters are learnt
 _LEAST_WET = 3
@@ -143,6 +145,21 @@ def fit(lightning: Lightning, gauges: Gauges, chains: Chains) -> xr.Dataset:
     return with_diagnostics(result.assign_attrs(steps_used=len(roots)), list(samples))
 
 
+def own_gauges(fit: xr.Dataset, lightning: Lightning) -> Gauges | None:
+    """The gauges that a fit holds, unless they have nothing for these steps."""
+    require_variables(fit, ["gauge_precip"], "fit", "lightrain.fit")
+    readings = fit.reset_coords("gauge_precip").drop_dims(["chain", "draw"]).compute(scheduler="synchronous")
+    own = read_observed(readings, "fit", RainOptions("gauge_precip"))
+    reported = own.intervals.start[own.table().notnull().any("site").values]
+    if np.isin(lightning.intervals.start, reported).any():
+        return read_gauges_on(own, lightning.space, lightning.intervals, "fit", screen=False)
+    warn(
+        f"The fit's gauges run from {own.intervals.extent}, so this rain is from lightning alone. Pass gauges as "
+        "`given=`."
+    )
+    return None
+
+
 @dataclass(frozen=True)
 class _Ensemble:
     reader: _Reader
@@ -224,9 +241,7 @@ def predict(
     space, steps = at or lightning.space, lightning.intervals
     plane = Plane.around(lightning.space, space, *([gauges.space] if gauges else []))
     points, inside = plane.kilometres(space), locate(lightning.space, space).inside
-    if not inside.any():
-        raise InputError(f"`at` lies off the grid: the grid has {extent(lightning.space)}, and it has {extent(space)}.")
-    warn_of_places_outside(inside, space)
+    check_overlap(inside, lightning.space, space, "at")
     order, restore = canonical_subset(points, inside)
     places, depths, gauge_points = [(space, order)], np.zeros((len(steps), 0)), None
     if gauges is not None:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.alignment import membership, regular_intervals, sum_covered
+from ..core.alignment import regular_intervals, sum_onto
 from ..core.blocks import map_blocks
 from ..core.calendars import duration_text
 from ..core.errors import InputError, warn
-from ..core.gauges import Observed, keywords_for, read_observed
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
-from ..core.locating import Located, extent, locate
-from ..core.rain import rain_attrs
+from ..core.locating import Located, locate
+from ..core.matching import check_overlap
+from ..core.observed import Observed
+from ..core.rain import rain_dataset
 from ..core.space import Space
-from ..core.stamps import warn_if_selection
 from ..storms.records import checked_counts, read_count_grid, with_steps
 
 _MOST_MISSING = 0.1
@@ -36,7 +36,7 @@ class Lightning:
         return cell_areas(self.space, self.grid)
 
     def on_steps(self, steps: Intervals) -> "Lightning":
-        counts = summed(self.counts, self.intervals, steps, "the counts and the steps of the model")
+        counts = sum_onto(self.counts, self.intervals, steps, "the counts and the steps of the model")
         return replace(self, counts=counts, intervals=steps.named(self.intervals.dim))
 
     def regular(self, like: Intervals) -> "Lightning":
@@ -59,14 +59,11 @@ class Lightning:
 
     def rain(self, values: Any, long_name: str, places: Space | None = None) -> xr.Dataset:
         """Label (time, [member,] *space) depths."""
-        space, dim = places or self.space, self.intervals.dim
-        dims = (dim, *["member"] * (values.ndim - 1 - len(space.dims)), *space.dims)
-        result = xr.Dataset(
-            {"precip": (dims, values, rain_attrs(long_name, dim))}, {**space.coords(), **self.intervals.coords()}
-        )
-        if places is None:
-            result["flash_count"] = self.counts.dims, self.counts.data, {"long_name": "number of flashes", "units": "1"}
-        return result.transpose("member", *(() if places else self.dims), ..., missing_dims="ignore")
+        result = rain_dataset(values, long_name, self.intervals, places or self.space)
+        if places is not None:
+            return result
+        result["flash_count"] = self.counts.dims, self.counts.data, {"long_name": "number of flashes", "units": "1"}
+        return result.transpose("member", *self.dims, ..., missing_dims="ignore")
 
 
 def cell_areas(space: Space, grid: Grid) -> np.ndarray:
@@ -85,33 +82,6 @@ def read_lightning(ds: xr.Dataset, variable: str | None, label: str | None, peri
     return Lightning(values, space, read_grid(space, f"`{counts.name}`"), intervals, dims)
 
 
-def read_beside(
-    data: object,
-    argument: str,
-    steps: Intervals,
-    variable: str | None = None,
-    label: str | None = None,
-    period: Any = None,
-) -> Observed:
-    """Gauges that are to meet ``steps``, which say how long a lone stamp lasts."""
-    with keywords_for(argument):
-        seen = read_observed(data, argument, variable, label=label, period=period, beside=steps)
-    if period is None:
-        warn_if_selection(seen.intervals, steps, f"`{argument}`", f"{argument}_period")
-    return seen
-
-
-def summed(values: xr.Variable, source: Intervals, target: Intervals, what: str) -> xr.Variable:
-    """Totals over every step of ``target``, with NaN for those that ``source`` does not wholly cover."""
-    index, covered = membership(source, target, what)
-    if not covered.any():
-        raise InputError(
-            f"{what[0].upper()}{what[1:]} share no whole interval: one runs from {source.extent}, the other "
-            f"from {target.extent}."
-        )
-    return sum_covered(values, source.dim, index, covered)
-
-
 @dataclass(frozen=True)
 class Gauges:
     """Those that can be used, in an order that does not depend on how they were stored."""
@@ -126,16 +96,9 @@ class Gauges:
 def read_gauges_on(observed: Observed, space: Space, steps: Intervals, argument: str, screen: bool = True) -> Gauges:
     """``screen`` drops gauges that miss over a tenth of the steps at which any gauge reports, as the paper does."""
     inside = locate(space, observed.space).inside
-    if not inside.any():
-        raise InputError(
-            f"`{argument}` and the grid do not overlap: the grid has {extent(space)}, and they have "
-            f"{extent(observed.space)}."
-        )
-    if not inside.all() and not observed.space.is_grid:
-        warn(f"{np.sum(~inside)} of {len(inside)} gauges lie off the grid, and are left out.")
-    depths = summed(observed.table(), observed.intervals, steps, f"`{argument}` and the grid's steps").values.astype(
-        float
-    )
+    check_overlap(inside, space, observed.space, argument)
+    totals = sum_onto(observed.table(), observed.intervals, steps, f"`{argument}` and the grid's steps")
+    depths = totals.values.astype(float)
     missing = np.isnan(depths[~np.isnan(depths[:, inside]).all(axis=1)])
     usable = (
         inside & (missing.mean(axis=0) <= (_MOST_MISSING + 1e-9 if screen else 1 - 1e-9))

@@ -256,7 +256,7 @@ def predict(
     terms, unknown = model.terms(lightning)
     draws = pooled_draws(fit, map(str, fit.data_vars))
     car = Car(grid.shape, model.neighbors, fit["cell"].values)
-    reader = PlaceReader.for_output(lightning.space, grid, at) if at else None
+    reader = PlaceReader.of(lightning.space, grid, at, "at") if at else None
     ensemble = _Ensemble(terms, unknown, draws, car, grid.without_axes(), reader, fitted.start, seed)
     steps: Any = xr.Variable("step", np.arange(len(fitted)))
     steps = steps.chunk(-1) if is_lazy(lightning.counts) else steps

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..core.alignment import sum_onto
 from ..core.errors import InputError, listing
-from ..core.gauges import Observed, read_observed
 from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, draw_points, plain, pyplot, rain_style
 from ..core.matching import place_matrix
+from ..core.observed import Observed, RainOptions, read_observed
 from ..core.space import Space, require_space
 from ..core.time_axis import find_time, with_time_dim
 from ..core.traces import plot_traces
-from .inputs import summed
 
 
-def draw(ds: xr.Dataset, observed: Any, time: Any) -> Any:
+def draw(ds: xr.Dataset, observed: Any, reading: RainOptions, time: Any) -> Any:
     if "class_ratio" in ds:
         return _ratios(ds)
     if "parameter" in ds.dims:
@@ -31,8 +31,8 @@ def draw(ds: xr.Dataset, observed: Any, time: Any) -> Any:
     dim = find_time(ds)
     space, steps = require_space(ds, ds["precip"]), read_intervals(ds, dim)
     shown = np.arange(len(steps)) if time is None else select_time(ds, dim, time)
-    seen = None if observed is None else read_observed(observed, "observed", beside=steps)
-    depths = None if seen is None else summed(seen.table(), seen.intervals, steps, "`observed` and the rain").values
+    seen = None if observed is None else read_observed(observed, "observed", reading, beside=steps)
+    depths = None if seen is None else sum_onto(seen.table(), seen.intervals, steps, "`observed` and the rain").values
 
     def total(name: str) -> xr.DataArray:
         return ds[name].isel({dim: shown}).sum(dim, min_count=1).transpose(..., *space.dims)
@@ -44,7 +44,7 @@ def draw(ds: xr.Dataset, observed: Any, time: Any) -> Any:
         if is_ensemble
         else {"Rain (mm)": rain}
     )
-    has_series = is_ensemble and seen is not None
+    has_series = is_ensemble and seen is not None and place_matrix(space, seen.space).nnz > 0
     figure, axes = pyplot().subplot_mosaic(
         [list(maps), *[["series"] * len(maps)] * has_series], figsize=(4.3 * len(maps) + 0.5, 4 + 2.6 * has_series),
         height_ratios=[3, 2][: 1 + has_series], layout="constrained",

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError, listing, warn
-from ..core.gauges import Observed
 from ..core.grids import read_grid
 from ..core.locating import extent, locate
+from ..core.observed import Observed
 from ..core.progress import track
 from ..core.results import check_stored, require_variables
 from ..core.units import convert, quantity

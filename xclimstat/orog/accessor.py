@@ -12,18 +12,18 @@ from ..core.accessor import Accessor, routed
 from ..core.calendars import DAY, SECOND, duration_text
 from ..core.errors import InputError, listing
 from ..core.fits import member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
-from ..core.gauges import keywords_for, read_observed
+from ..core.observed import RainOptions, read_observed
 from ..core.rain import depth_argument
 from ..core.results import check_stored, finish
 from ..core.space import target_space
 from ..core.units import quantity, try_quantity
+from ..core.variables import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .simulation import Flow
 
-Data = xr.Dataset | xr.DataArray
 _FIT = "orog.fit"
 
 
@@ -85,9 +85,9 @@ class OrogAccessor(Accessor):
         steps = OrogAccessor.prepare, OrogAccessor.fit, OrogAccessor.predict
         preparing, fitting, predicting = routed("downscale", options, *steps)
         if "freq" not in options:
-            reading = {key: fitting.get(f"observed_{key}") for key in ("variable", "label", "period")}
-            with keywords_for("observed"), warnings.catch_warnings(action="ignore"):  # `fit` gives them
-                seen = read_observed(observed, "observed", **reading, lone_period=preparing.get("period"))
+            reading = RainOptions.among(fitting, "observed")
+            with warnings.catch_warnings(action="ignore"):  # `fit` gives them
+                seen = read_observed(observed, "observed", reading, lone_period=preparing.get("period"))
             preparing |= self._steps_like(seen.intervals, preparing)
         fields = OrogAccessor(self.prepare(dem, **preparing))
         return fields.predict(fields.fit(observed, **fitting), **predicting)
@@ -114,7 +114,9 @@ class OrogAccessor(Accessor):
         fields, places = read_prepared(self._ds).without_humidity(), None if at is None else target_space(at)
         rain = fields.each_step(simulation.redistribute, _delay("tau", tau), fields.space.shape, progress=progress)
         if places is not None:
-            rain = values_at(xr.Variable((fields.intervals.dim, *fields.space.dims), rain), fields.space, places).data
+            rain = values_at(
+                xr.Variable((fields.intervals.dim, *fields.space.dims), rain), fields.space, places, "at"
+            ).data
         result = fields.rain(rain, "downscaled rain", places)
         return finish(result, self._ds, "orog.downscale", {"tau": tau, "at": at}, title="Downscaled rain")
 
@@ -247,6 +249,7 @@ class OrogAccessor(Accessor):
         observed_variable: str | None = None,
         observed_label: str | None = None,
         observed_period: Any = None,
+        observed_accumulated: Any = None,
         threshold: Any = None,
         source_weight: float | None = None,
         large_scale_weight: float | None = None,
@@ -278,7 +281,7 @@ class OrogAccessor(Accessor):
             Fixes the draws.
         progress
             False hides the progress bar.
-        observed_variable, observed_label, observed_period
+        observed_variable, observed_label, observed_period, observed_accumulated
             For observations whose name or intervals cannot be told.
         threshold
             This and the rest are for ``"occurrence"`` only. Wet means at least this; 1 mm by default.
@@ -313,7 +316,8 @@ class OrogAccessor(Accessor):
         if model == "amounts" and (stray := [key for key, value in thesis.items() if value is not None]):
             raise InputError(f"{listing(stray)} belong to the thesis's model. Drop them, or pass `model='occurrence'`.")
         fields = read_prepared(self._ds)
-        seen = fields.observed(observed, "observed", observed_variable, observed_label, observed_period)
+        reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+        seen = read_observed(observed, "observed", reading, beside=fields.intervals)
         flow, delays = _flow(wind, inflow or "large_scale"), _delays(tau_range)
         effort = fitting.Effort(chains, draws, warmup, thin, resolve_seed(seed))
         if model == "amounts":
@@ -361,6 +365,7 @@ class OrogAccessor(Accessor):
         given_variable: str | None = None,
         given_label: str | None = None,
         given_period: Any = None,
+        given_accumulated: Any = None,
     ) -> xr.Dataset:
         """Draw an ensemble of rain fields, lazily over time.
 
@@ -382,7 +387,7 @@ class OrogAccessor(Accessor):
             Fixes the members, whatever the chunks or the selection of steps.
         progress
             False hides the progress bar.
-        given_variable, given_label, given_period
+        given_variable, given_label, given_period, given_accumulated
             For gauges whose name or intervals cannot be told.
 
         Returns
@@ -397,7 +402,8 @@ class OrogAccessor(Accessor):
         fields, coords, seed = read_prepared(self._ds), member_coord(members), resolve_seed(seed)
         places = None if at is None else target_space(at)
         if fit.attrs["model"] == "amounts":
-            seen = None if given is None else fields.observed(given, "given", given_variable, given_label, given_period)
+            reading = RainOptions(given_variable, given_label, given_period, given_accumulated)
+            seen = None if given is None else read_observed(given, "given", reading, beside=fields.intervals)
             rain = ensemble.predict(fields, fit, members, seen, places, seed, progress)
         elif given is None:
             rain = occurrence.predict(fields, fit, members, places, seed, progress)
@@ -457,6 +463,7 @@ class OrogAccessor(Accessor):
         observed_variable: str | None = None,
         observed_label: str | None = None,
         observed_period: Any = None,
+        observed_accumulated: Any = None,
     ) -> xr.Dataset:
         """A baseline: Hutchinson's thin-plate spline of the root of each step's gauges, on position and height.
 
@@ -468,12 +475,23 @@ class OrogAccessor(Accessor):
         from .prepared import read_prepared
 
         fields, places = read_prepared(self._ds), None if at is None else target_space(at)
-        seen = fields.observed(observed, "observed", observed_variable, observed_label, observed_period)
+        reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+        seen = read_observed(observed, "observed", reading, beside=fields.intervals)
         rain, intervals = baselines.spline(fields, seen, places, progress)
         result = replace(fields, intervals=intervals).rain(rain, "rain by thin-plate spline", places)
         return finish(result, self._ds, "orog.spline", {"at": at}, title="Thin-plate spline")
 
-    def plot(self, fields: xr.Dataset | None = None, observed: Data | None = None, *, time: Any = None) -> "Figure":
+    def plot(
+        self,
+        fields: xr.Dataset | None = None,
+        observed: Data | None = None,
+        *,
+        time: Any = None,
+        observed_variable: str | None = None,
+        observed_label: str | None = None,
+        observed_period: Any = None,
+        observed_accumulated: Any = None,
+    ) -> "Figure":
         """Draw a fit's traces, or maps of prepared fields or of downscaled rain.
 
         Parameters
@@ -484,10 +502,13 @@ class OrogAccessor(Accessor):
             Gauges to draw on the maps.
         time
             The step to show. By default the wettest of the first 31, since lazy ones must be computed.
+        observed_variable, observed_label, observed_period, observed_accumulated
+            For observations whose name or intervals cannot be told.
         """
         from . import plot
 
-        return plot.draw(self._ds, fields, observed, time)
+        reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+        return plot.draw(self._ds, fields, observed, reading, time)
 
 
 def _delay(name: str, value: Any) -> float:

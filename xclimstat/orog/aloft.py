@@ -12,14 +12,13 @@ from ..core.alignment import sum_groups, take
 from ..core.blocks import load_small, map_blocks
 from ..core.calendars import DAY
 from ..core.errors import InputError, listing, warn
-from ..core.gauges import without_extra_dims
 from ..core.grids import read_grid
 from ..core.intervals import Intervals, read_intervals
 from ..core.space import Space, require_space
 from ..core.temperature import read_temperature
 from ..core.time_axis import find_time, time_dims
 from ..core.units import convert, units_of
-from ..core.variables import Role
+from ..core.variables import Role, without_extra_dims
 from . import atmosphere
 from .unmerging import own_cells
 

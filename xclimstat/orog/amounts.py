@@ -8,10 +8,10 @@ from scipy.spatial.distance import cdist
 
 from ..core.errors import InputError
 from ..core.fits import Chains, run_chains, with_diagnostics
-from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
+from ..core.observed import Observed
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting

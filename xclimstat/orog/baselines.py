@@ -7,11 +7,10 @@ import numpy as np
 from scipy import fft
 
 from ..core.errors import InputError
-from ..core.gauges import Observed
 from ..core.grids import Grid
 from ..core.intervals import Intervals
 from ..core.locating import Plane
-from ..core.matching import PlaceReader
+from ..core.observed import Observed
 from ..core.space import Space
 from ..core.stepwise import by_steps
 from ..core.units import convert
@@ -60,12 +59,12 @@ def smith(step: Step, grid: Grid, model: Smith) -> np.ndarray:
     return grid.stored(np.where(missing, np.nan, np.maximum(orographic + step.large_scale, 0)))
 
 
-def _coordinates(fields: Prepared, space: Space, plane: Plane) -> np.ndarray:
+def _coordinates(fields: Prepared, space: Space, plane: Plane, argument: str) -> np.ndarray:
     """(place, 3) in km, with the height stretched: a place's own if it has one, else the terrain's."""
     if space is fields.space:
         height = fields.grid.stored(fields.elevation()).ravel()
     else:
-        height = PlaceReader.of(fields.space, fields.grid, space)(fields.elevation())
+        height = fields.reader(space, argument)(fields.elevation())
         if "elevation" in space.ds.variables and space.ds["elevation"].dims == space.dims:
             own = convert(space.ds["elevation"], "m", "a height").values.ravel()
             height = np.where(np.isnan(own), height, own)
@@ -87,15 +86,14 @@ def _splined(places: tuple[np.ndarray, np.ndarray, tuple[int, ...]], depths: np.
 def spline(fields: Prepared, observed: Observed, at: Space | None, progress: bool) -> tuple[Any, Intervals]:
     """(time, *space) depths on the steps that the gauges cover."""
     plane = Plane.around(fields.space, observed.space, *([at] if at else []))
-    knots, space = _coordinates(fields, observed.space, plane), at or fields.space
+    knots, space = _coordinates(fields, observed.space, plane, "observed"), at or fields.space
     usable = np.flatnonzero(np.isfinite(knots).all(axis=1))
     if not _LEAST_KNOTS <= len(usable) <= _MOST_KNOTS:
         raise InputError(
             f"The spline takes {_LEAST_KNOTS} to {_MOST_KNOTS} places with a height, and `observed` has {len(usable)}."
         )
     table, steps = fitting.on_steps(observed, fields, "observed")
-    places = knots[usable], _coordinates(fields, space, plane), space.shape
+    places = knots[usable], _coordinates(fields, space, plane, "at"), space.shape
     depths = table.isel(site=usable).astype(float).data
-    return by_steps(_splined, places, [depths], space.shape, lazy=at is None, progress=progress), fields.intervals[
-        steps
-    ]
+    rain = by_steps(_splined, places, [depths], space.shape, lazy=at is None, progress=progress)
+    return rain, fields.intervals[steps]

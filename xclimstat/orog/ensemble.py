@@ -10,9 +10,9 @@ from scipy import linalg
 from ..core.blocks import is_lazy
 from ..core.errors import InputError, warn
 from ..core.fits import draw_of_member
-from ..core.gauges import Observed
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
+from ..core.observed import Observed
 from ..core.space import Space
 from ..core.stepwise import by_members
 from ..stats import streams
@@ -101,8 +101,8 @@ def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any,
     """The (step, gauge) depths on all steps of the fields, the gauges' km, and their reader."""
     if given is None:
         return np.zeros((len(fields.intervals), 0)), np.zeros((0, 2)), None
-    reader, points = PlaceReader.of(fields.space, fields.grid, given.space), plane.kilometres(given.space)
-    usable = fitting.sites_on_grid(reader, given, "given")
+    reader, points = fields.reader(given.space, "given"), plane.kilometres(given.space)
+    usable = reader.reaches
     if usable.sum() > _MOST_GIVEN and not is_lazy(given.depth):
         usable = usable & given.table().notnull().any(given.intervals.dim).values
     if usable.sum() > _MOST_GIVEN:
@@ -129,7 +129,7 @@ def _targets(fields: Prepared, at: Space | None, plane: Plane) -> tuple[np.ndarr
         grid = fields.grid
         points = grid.ordered_points(plane.kilometres(fields.space))
         return points, grid.stored(np.arange(len(points), dtype=np.int32).reshape(grid.shape)).ravel(), None
-    reader, points = fields.reader_at(at), plane.kilometres(at)
+    reader, points = fields.reader(at, "at"), plane.kilometres(at)
     order, restore = canonical_subset(points, reader.reaches)
     return points[order], restore, reader.only(order)
 

@@ -11,9 +11,9 @@ from ..core.blocks import is_lazy
 from ..core.calendars import SECOND, duration_text
 from ..core.errors import InputError, warn
 from ..core.fits import Chains, pooled_draws
-from ..core.gauges import Observed
 from ..core.intervals import Intervals, read_intervals
 from ..core.matching import PlaceReader
+from ..core.observed import Observed
 from ..core.progress import track
 from .prepared import Prepared
 
@@ -36,18 +36,11 @@ def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Va
     return sum_into(observed.table(), observed.intervals, fields.intervals, f"`{argument}` and the fields")
 
 
-def sites_on_grid(reader: PlaceReader, observed: Observed, argument: str) -> np.ndarray:
-    reaches = reader.reaches
-    if not reaches.all() and not observed.space.is_grid:
-        warn(f"{np.sum(~reaches)} of {len(reaches)} stations of `{argument}` lie off the terrain, and are left out.")
-    return reaches
-
-
 def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, PlaceReader]:
     """The steps that have observations, their (step, site) depths, and the reader of fields at those sites."""
-    reader = PlaceReader.of(fields.space, fields.grid, observed.space)
+    reader = fields.reader(observed.space, "observed")
     table, steps = on_steps(observed, fields, "observed")
-    depths = np.where(sites_on_grid(reader, observed, "observed"), table.values, np.nan)
+    depths = np.where(reader.reaches, table.values, np.nan)
     has_data = ~np.isnan(depths).all(axis=1)
     if not has_data.any():
         raise InputError(f"`observed` is all missing where it meets the fields, from {fields.intervals[steps].extent}.")

@@ -9,10 +9,10 @@ from scipy.sparse.linalg import splu
 
 from ..core.errors import InputError
 from ..core.fits import Chains, draw_of_member, run_chains, with_diagnostics
-from ..core.gauges import Observed
 from ..core.grids import Grid, read_grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
+from ..core.observed import Observed
 from ..core.progress import track
 from ..core.rain import is_wet
 from ..core.space import Space
@@ -304,6 +304,6 @@ def predict(fields: Prepared, fit: xr.Dataset, members: int, at: Space | None, s
         fit.assign(power=fit["power"].broadcast_like(fit["tau"])), (*ATTRS, "power"), fields
     )
     flow = Flow(fit.attrs["wind"] == "mean", fit.attrs["inflow"] == "large_scale")
-    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.reader_at(at) if at else None, seed)
+    ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.reader(at, "at") if at else None, seed)
     shape = (at or fields.space).shape
     return fields.without_humidity().each_member(_members, ensemble, posterior.rows, members, shape, progress)

@@ -7,9 +7,9 @@ import xarray as xr
 
 from ..core.alignment import sum_into
 from ..core.errors import InputError, listing
-from ..core.gauges import read_observed
 from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, draw_points, map_positions, pyplot, rain_style
+from ..core.observed import RainOptions, read_observed
 from ..core.space import Space, require_space, target_space
 from ..core.time_axis import find_time, with_time_dim
 from ..core.traces import plot_traces
@@ -19,7 +19,7 @@ _LOOKED_AT = 31  # steps among which the wettest is sought
 _ARROWS = 12  # along each side
 
 
-def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) -> Any:
+def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, reading: RainOptions, time: Any) -> Any:
     if "search_tau" in ds.dims:
         return _search(ds)
     if "chain" in ds.dims or "draw" in ds.dims:
@@ -35,9 +35,9 @@ def draw(ds: xr.Dataset, fields: xr.Dataset | None, observed: Any, time: Any) ->
         raise InputError(
             f"`.orog.plot` draws a result of `prepare`, `fit` or `predict`; this has {listing(ds.data_vars)}."
         )
-    step = _chosen_step(ds, fields, time)
+    step = _chosen_step(ds, time)
     panels = _panels(*(None if data is None else _at_step(data, step) for data in (rain, fields)))
-    gauges = None if observed is None else _gauges(observed, step)
+    gauges = None if observed is None else _gauges(observed, reading, step)
 
     depths = [
         np.nanquantile(values, 0.999) for _, _, values, kind in panels if kind == "rain" and np.isfinite(values).any()
@@ -68,7 +68,7 @@ def _with_steps(ds: xr.Dataset) -> xr.Dataset:
     return with_time_dim(ds, [name for name in ("precip", "source", "large_scale", "u", "v") if name in ds])
 
 
-def _chosen_step(ds: xr.Dataset, fields: xr.Dataset | None, time: Any) -> Intervals:
+def _chosen_step(ds: xr.Dataset, time: Any) -> Intervals:
     dim = find_time(ds)
     if time is not None:
         ds = ds.isel({dim: select_time(ds, dim, time)})
@@ -109,8 +109,8 @@ def _panels(rain: xr.Dataset | None, fields: xr.Dataset | None) -> list[tuple[st
     return [*panels, mean, panel("One member", rain, precip.isel(member=0), "rain")]
 
 
-def _gauges(observed: Any, step: Intervals) -> tuple[Space, np.ndarray]:
-    seen = read_observed(observed, "observed", beside=step)
+def _gauges(observed: Any, reading: RainOptions, step: Intervals) -> tuple[Space, np.ndarray]:
+    seen = read_observed(observed, "observed", reading, beside=step)
     return seen.space, sum_into(seen.table(), seen.intervals, step, "`observed` and the step drawn")[0].values[0]
 
 

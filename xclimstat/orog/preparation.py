@@ -10,13 +10,13 @@ from ..core import variables
 from ..core.blocks import held_once, is_lazy, load_small
 from ..core.calendars import SECOND
 from ..core.errors import InputError, warn
-from ..core.gauges import without_extra_dims
 from ..core.grids import Grid, read_grid
 from ..core.locating import Located, extent, locate
 from ..core.rain import rain_attrs
 from ..core.space import Space, require_space
 from ..core.stepwise import by_steps, steps_per_block
 from ..core.units import conversion, convert, quantity, units_of
+from ..core.variables import without_extra_dims
 from ..stats.compiling import kernel
 from . import terrain
 from .aloft import Coarse

@@ -11,15 +11,15 @@ from ..core.alignment import take
 from ..core.blocks import load_small
 from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
-from ..core.gauges import Observed, keywords_for, read_observed, without_extra_dims
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
 from ..core.matching import PlaceReader
-from ..core.rain import rain_attrs, read_rain
+from ..core.rain import rain_dataset, read_rain
 from ..core.space import Space, require_space
 from ..core.stepwise import by_members, by_steps
 from ..core.time_axis import with_time_dim
 from ..core.units import conversion, convert, units_of
+from ..core.variables import without_extra_dims
 
 
 class Step(NamedTuple):
@@ -60,13 +60,8 @@ class Prepared:
         height = convert(self.ds["elevation"], "m", "a height")
         return self.grid.ordered(load_small(without_extra_dims(height, self.space.dims)).astype(float))
 
-    def observed(self, data: object, argument: str, variable: str | None, label: str | None, period: Any) -> Observed:
-        """Observations to go with these fields. A lone stamp lasts as long as their steps."""
-        with keywords_for(argument):
-            return read_observed(data, argument, variable, label=label, period=period, beside=self.intervals)
-
-    def reader_at(self, at: Space) -> PlaceReader:
-        return PlaceReader.for_output(self.space, self.grid, at)
+    def reader(self, places: Space, argument: str) -> PlaceReader:
+        return PlaceReader.of(self.space, self.grid, places, argument)
 
     def _job(self, function: Callable[..., np.ndarray], setting: Any) -> tuple["_Job", list[Any]]:
         timing = np.stack([self.intervals.start, self.intervals.lengths], axis=1)
@@ -100,14 +95,9 @@ class Prepared:
 
     def rain(self, values: Any, long_name: str, places: Space | None = None, **others: Any) -> xr.Dataset:
         """Label (time, [member,] *space) depths as ``precip``, in the order of the input's dimensions."""
-        space, dim = places or self.space, self.intervals.dim
-        dims = (dim, *["member"] * (values.ndim - 1 - len(space.dims)), *space.dims)
-        data = {"precip": (values, rain_attrs(long_name, dim)), **others}
-        result = xr.Dataset(
-            {name: (dims, *pair) for name, pair in data.items()}, {**space.coords(), **self.intervals.coords()}
-        )
+        result = rain_dataset(values, long_name, self.intervals, places or self.space, **others)
         if places is not None:
-            return result.transpose("member", ..., missing_dims="ignore")
+            return result
         if "elevation" in self.ds.data_vars:
             result["elevation"] = self.ds.variables["elevation"]
         return result.transpose("member", *self.ds["source"].dims, ..., missing_dims="ignore")

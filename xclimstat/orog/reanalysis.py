@@ -12,13 +12,12 @@ from ..core import variables
 from ..core.alignment import membership, regular_intervals, sum_groups
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing
-from ..core.gauges import without_extra_dims
 from ..core.intervals import Intervals
 from ..core.rain import period_beside, read_rain
 from ..core.space import find_coordinate
 from ..core.time_axis import time_dims, with_time_dim
 from ..core.units import quantity
-from ..core.variables import Role
+from ..core.variables import Role, without_extra_dims
 from .aloft import (
     ROLES,
     AirReader,

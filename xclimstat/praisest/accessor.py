@@ -10,9 +10,11 @@ from ..core.blocks import is_lazy
 from ..core.calendars import HOUR, SECOND, duration_text
 from ..core.errors import InputError, warn
 from ..core.fits import member_coord, resolve_seed
+from ..core.observed import RainOptions
 from ..core.rain import depth_argument, rain_attrs
 from ..core.results import finish
 from ..core.space import target_space
+from ..core.variables import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,8 +92,8 @@ class PraisestAccessor(Accessor):
             arguments.choice("memory", memory, ("auto",))
         lags = None if isinstance(memory, str) else arguments.integer("memory", memory, 1, predictors.MOST_LAGS)
         prior_count = arguments.positive("pooling", pooling)
-        reading = {"label": label, "period": period, "accumulated": accumulated}
-        record = records.read_record(self._ds, variable, freq, ensemble=False, **reading)
+        reading = RainOptions(variable, label, period, accumulated)
+        record = records.read_record(self._ds, reading, freq)
         dry_below = depth_argument("threshold", threshold, record.intervals)
         history, numbers = records.as_history(record, dry_below, progress)
         model = fitting.fit(history, lags, prior_count)
@@ -105,7 +107,13 @@ class PraisestAccessor(Accessor):
         }
         fit = storage.to_dataset(model, record.space, numbers)
         return finish(
-            fit, self._ds, "praisest.fit", settings | reading, title="PRAISEST fit", kind=storage.KIND, attrs=attrs
+            fit,
+            self._ds,
+            "praisest.fit",
+            settings | reading.keywords(),
+            title="PRAISEST fit",
+            kind=storage.KIND,
+            attrs=attrs,
         )
 
     def forecast(
@@ -116,7 +124,7 @@ class PraisestAccessor(Accessor):
         scheme: str = "correlated",
         start: Any = None,
         *,
-        at: xr.Dataset | xr.DataArray | None = None,
+        at: Data | None = None,
         wind: Any = None,
         seed: int | None = None,
         variable: str | None = None,
@@ -174,11 +182,9 @@ class PraisestAccessor(Accessor):
         if wind is not None and scheme != "correlated":
             raise InputError(f"The {scheme} scheme looks equally in all directions. Drop `wind`, or `scheme`.")
         fit, fitted = storage.checked(fit)
-        reading = {"label": label, "period": period, "accumulated": accumulated}
+        reading = RainOptions(variable, label, period, accumulated)
         step = int(fit.attrs["step_seconds"]) * SECOND
-        record = records.read_record(
-            self._ds, variable, freq, ensemble=True, lone_period=duration_text(step), **reading
-        )
+        record = records.read_record(self._ds, reading, freq, step)
         _check_step(record, step, steps)
         rows = starts.find_starts(start, record.intervals)
         moments = record.intervals[rows.ravel()]
@@ -202,15 +208,20 @@ class PraisestAccessor(Accessor):
         settings["wind"] = None if moves is None else tuple(part if isinstance(part, str) else "..." for part in wind)
         attrs = {"seed": used_seed, "scheme": scheme, "proj_string": space.ds.attrs.get("proj_string")}
         result = xr.Dataset({"precip": precip}, coords)
-        return finish(result, self._ds, "praisest.forecast", settings | reading, title="Rain nowcast", attrs=attrs)
+        return finish(
+            result, self._ds, "praisest.forecast", settings | reading.keywords(), title="Rain nowcast", attrs=attrs
+        )
 
     def plot(
         self,
-        observed: xr.Dataset | xr.DataArray | None = None,
+        observed: Data | None = None,
         *,
         leads: Any = None,
         threshold: Any = "1 mm",
         observed_variable: str | None = None,
+        observed_label: str | None = None,
+        observed_period: Any = None,
+        observed_accumulated: Any = None,
     ) -> "Figure":
         """Draw a forecast's percentiles beside maps of the chance of rain, or a fit's main parameters.
 
@@ -222,14 +233,15 @@ class PraisestAccessor(Accessor):
             The leads to draw, a row each. By default the first, the middle and the last.
         threshold
             The maps show the chance of at least this depth or rate.
-        observed_variable
-            The name of the observed rain, if it cannot be found.
+        observed_variable, observed_label, observed_period, observed_accumulated
+            For observations whose name or intervals cannot be told.
         """
         from . import plot, storage
 
         if self._ds.attrs.get("xclimstat_kind") == storage.KIND:
             return plot.draw_fit(*storage.checked(self._ds))
-        return plot.draw_forecast(self._ds, observed, observed_variable, leads, threshold)
+        reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
+        return plot.draw_forecast(self._ds, observed, reading, leads, threshold)
 
 
 def _check_step(record: "Record", fitted: int, steps: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
+from ..core.rain import record_depth
 from . import neighbors, sampler, upwind
 from .climate import climatological_depth
 from .model import Model
@@ -54,7 +55,7 @@ def simulate(
     """(member, step, site) rain for steps in these ``slots``, the first of which follows ``start.rain``."""
     past = np.ascontiguousarray(start.rain[members % len(start.rain)].swapaxes(0, 1), float)
     alpha = np.ascontiguousarray(model.alpha.T)
-    most = 422 * model.hours**0.475  # Jennings's envelope of the world's record falls
+    most = record_depth(model.hours)
     scheme_type = {"explicit": _Explicit, "implicit": _Implicit, "correlated": _Correlated}[scheme]
     drawing = scheme_type(model, start, streams)
     rain = np.empty((len(members), len(slots), len(model.points)), np.float32)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..core.errors import InputError, listing, warn
 from ..core.locating import Plane, extent
-from ..core.matching import SAME_PLACE, cell_or_station
+from ..core.matching import SAME_PLACE, cell_or_station, check_overlap
 from ..core.space import Space
 from ..stats.fields import canonical_order
 from . import neighbors
@@ -36,7 +36,9 @@ def model_and_sites(
         return model, given, given
     targets = positions(plane, at, "`at`")
     if fitted.is_grid:
-        return model, given, np.r_[numbers, -1][_cells(fitted, at)]
+        cells = cell_or_station(fitted, at)
+        check_overlap(cells >= 0, fitted, at, "at")
+        return model, given, np.r_[numbers, -1][cells]
 
     _check_distances(model, targets, fitted, at, "`at`")
     distance, wanted = (part[:, 0] for part in neighbors.closest(model.points, targets, 1))
@@ -65,28 +67,15 @@ def _known(record: Record, points: np.ndarray, fitted: Space, fitted_points: np.
     return index
 
 
-def _cells(grid: Space, at: Space) -> np.ndarray:
-    cells = cell_or_station(grid, at)
-    if np.all(cells < 0):
-        raise _nowhere(grid, at, "`at`")
-    if outside := np.sum(cells < 0):
-        warn(f"{outside} of the {len(cells)} places in `at` lie outside the grid, and get no forecast.")
-    return cells
-
-
 def _check_distances(model: Model, points: np.ndarray, fitted: Space, space: Space, name: str) -> None:
     distance = neighbors.closest(model.points, points, 1)[0]
     reach = max(_FAR * neighbors.spacing(model.points), neighbors.extent(model.points) / 4)
     if distance.min() > 2 * reach:
-        raise _nowhere(fitted, space, name)
+        raise InputError(
+            f"{name} has {extent(space)}, away from the fit's sites at {extent(fitted)}. Check its positions."
+        )
     if far := np.sum(distance > reach):
         warn(
             f"{far} of the {len(points)} places in {name} are over {reach:.0f} km from any gauge of the fit, which "
             "says little about them."
         )
-
-
-def _nowhere(fitted: Space, space: Space, name: str) -> InputError:
-    return InputError(
-        f"{name} has {extent(space)}, away from the fit's sites at {extent(fitted)}. Check its positions."
-    )

@@ -7,9 +7,9 @@ import xarray as xr
 
 from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError, listing
-from ..core.gauges import find_rain
 from ..core.intervals import Intervals
 from ..core.maps import draw_map, map_positions, pyplot
+from ..core.observed import RainOptions, find_rain
 from ..core.pairing import pair
 from ..core.rain import depth_argument, is_wet
 from ..core.space import Space, require_space
@@ -40,7 +40,7 @@ def _selected(forecast: xr.Dataset, leads: Any) -> xr.Dataset:
     return forecast.sel(lead=wanted).compute()
 
 
-def draw_forecast(forecast: xr.Dataset, observed: Any, variable: str | None, leads: Any, threshold: Any) -> Any:
+def draw_forecast(forecast: xr.Dataset, observed: Any, reading: RainOptions, leads: Any, threshold: Any) -> Any:
     forecast = _selected(forecast, leads)
     space, calendar = require_space(forecast, forecast["precip"]), Calendar.of(forecast["time"].values)
     begin, end = calendar.ticks(forecast["time_bnds"].transpose("lead", ...).values).T
@@ -50,9 +50,8 @@ def draw_forecast(forecast: xr.Dataset, observed: Any, variable: str | None, lea
     chance = is_wet(members, depth).mean("member").where(members.notnull().all("member"))
     if observed is not None:
         seen = as_dataset(observed, "observed")
-        name = find_rain(seen, variable, "observed_variable")
-        members, fell, _ = pair(forecast, "precip", seen, name)
-        places = require_space(seen, seen[name])
+        members, fell, _ = pair(forecast, RainOptions("precip"), seen, reading)
+        places = require_space(seen, seen[find_rain(seen, reading.variable)])
 
     east, north = (part.ravel() for part in map_positions(places))
     order = np.lexsort((east, -north))

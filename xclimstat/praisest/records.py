@@ -1,7 +1,6 @@
 """Rain as the model takes it: on regular steps, with the sites in an order of their own."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,14 +8,12 @@ import xarray as xr
 from ..core.alignment import regular_intervals, sum_into, take
 from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.errors import InputError, listing
-from ..core.gauges import find_rain, without_extra_dims
 from ..core.intervals import Intervals
 from ..core.locating import Plane
 from ..core.memory import refuse_if_too_large
-from ..core.rain import is_wet, read_rain
-from ..core.space import Space, require_space
-from ..core.time_axis import bounds_name, find_time, with_time_dim
-from ..core.variables import is_member_dim
+from ..core.observed import RainOptions, read_own_rain
+from ..core.rain import is_wet
+from ..core.space import Space
 from ..stats.fields import canonical_order
 from .fitting import LONGEST_GAP, History
 
@@ -36,24 +33,12 @@ class Record:
         return (self.intervals.start - self.intervals.start[0]) // self.intervals.step
 
 
-def read_record(
-    ds: xr.Dataset, variable: str | None, freq: object, *, ensemble: bool, lone_period: object = None, **reading: Any
-) -> Record:
-    """``lone_period`` is the period of a single stamp that has no bounds."""
-    name = find_rain(ds, variable)
-    ds = with_time_dim(ds, [name])
-    dim = find_time(ds[name])
-    if freq is None and reading.get("period") is None and ds.sizes[dim] == 1 and bounds_name(ds, dim) is None:
-        reading["period"] = lone_period
-    depth, intervals = read_rain(ds, name, **reading)
-    space = require_space(ds, ds[name])
-    if not space.dims:
-        raise InputError(
-            f"`{name}` is one station with no dimension. Select stations with a list, as in `isel(station=[0])`."
-        )
-    members = [str(dim) for dim in depth.dims if ensemble and is_member_dim(ds, dim) and dim not in space.dims][:1]
-    values = without_extra_dims(depth, (intervals.dim, *members, *space.dims)).variable
-    if not members:
+def read_record(ds: xr.Dataset, options: RainOptions, freq: object, fitted_step: int | None = None) -> Record:
+    """Recent rain, which has a ``fitted_step`` to meet, may be an ensemble or a single stamp."""
+    lone_period = duration_text(fitted_step) if fitted_step and freq is None else None
+    rain = read_own_rain(ds, options, lone_period=lone_period, ensemble=fitted_step is not None)
+    name, values, intervals, space = str(rain.depth.name), rain.depth.variable, rain.intervals, rain.space
+    if values.ndim == 1 + len(space.dims):
         values = xr.Variable((intervals.dim, "_version", *space.dims), values.data[:, None])
     if freq is not None:
         longer = regular_intervals(intervals, freq)

@@ -11,8 +11,8 @@ from ..core import arguments
 from ..core.accessor import Accessor
 from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
-from ..core.gauges import read_observed
 from ..core.intervals import duration
+from ..core.observed import RainOptions, read_observed
 from ..core.results import check_stored, finish, require_variables
 from ..core.time_axis import bounds_name
 from ..core.timezones import read_zone
@@ -208,7 +208,16 @@ class StormsAccessor(Accessor):
         result = make_tracks(read_record(self._ds), duration("freq", freq, "15 min"))
         return finish(result, self._ds, "storms.tracks", {"freq": freq}, title="Tracks of convective events")
 
-    def climatology(self, *, timezone: Any = None, rain: Any = None, rain_variable: str | None = None) -> xr.Dataset:
+    def climatology(
+        self,
+        *,
+        timezone: Any = None,
+        rain: Any = None,
+        rain_variable: str | None = None,
+        rain_label: str | None = None,
+        rain_period: Any = None,
+        rain_accumulated: Any = None,
+    ) -> xr.Dataset:
         """Count flashes and events by month and by hour of the day.
 
         Flashes give their cycles, a catalog gives those of its events, and the result of `identify` gives both.
@@ -217,8 +226,10 @@ class StormsAccessor(Accessor):
         ----------
         timezone
             The clock for months and hours, such as ``"Europe/Rome"`` or ``"+08:00"``. By default UTC.
-        rain, rain_variable
-            Rain whose cycles to set beside them, as in the thesis's Figure 5.1, and its name.
+        rain
+            Rain whose cycles to set beside them, as in the thesis's Figure 5.1.
+        rain_variable, rain_label, rain_period, rain_accumulated
+            For rain whose name or intervals cannot be told.
 
         Returns
         -------
@@ -238,7 +249,8 @@ class StormsAccessor(Accessor):
         if self._is_catalog() or "event_id" in self._ds.variables:
             cycles |= climatology.event_cycles(self._as_catalog(["start", "size_class"]), zone)
         if rain is not None:
-            cycles |= climatology.rain_cycles(read_observed(rain, "rain", rain_variable), zone)
+            reading = RainOptions(rain_variable, rain_label, rain_period, rain_accumulated)
+            cycles |= climatology.rain_cycles(read_observed(rain, "rain", reading), zone)
         result, attrs = xr.Dataset(cycles, climatology.COORDS), {"timezone": str(zone or "UTC")}
         settings = {"timezone": timezone, "rain": rain}
         return finish(result, self._ds, "storms.climatology", settings, title="Lightning climatology", attrs=attrs)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.calendars import HOUR, Calendar
 from ..core.errors import InputError
-from ..core.gauges import Observed
+from ..core.observed import Observed
 from ..core.timezones import to_local
 from .catalog import whole
 from .events import SIZE_CLASSES

@@ -11,13 +11,13 @@ from ..core import variables
 from ..core.blocks import BLOCK_BYTES, is_lazy, load_small
 from ..core.calendars import Calendar, duration_text, is_dates
 from ..core.errors import InputError, listing
-from ..core.gauges import without_extra_dims
 from ..core.intervals import Intervals, read_intervals
 from ..core.locating import metres
 from ..core.space import Space, require_space, target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import bounds_name, find_time, read_stamps, with_time_dim
 from ..core.units import conversion, dequantify, magnitude, units_error, units_of
+from ..core.variables import without_extra_dims
 from .flashes import Flashes, to_vectors
 
 _COUNT_NAMES = ("flash_count", "flashes", "counts", "count", "lightning", "strokes", "stroke_count")
