@@ -1,7 +1,7 @@
 """What every sampled fit shares: the settings of its chains, its draws, and its diagnostics."""
 
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ import xarray as xr
 from . import arguments
 from .blocks import is_lazy
 from .errors import ConvergenceWarning, InputError, warn
+from .intervals import Intervals
+from .progress import track_tasks
 from .results import described
 
 WORST_RHAT, LEAST_ESS = 1.05, 100
@@ -41,9 +43,38 @@ class Chains:
             "draw": ("draw", np.arange(self.draws), {"long_name": "draw from the posterior"}),
         }
 
+    def labelled(
+        self, draws: Mapping[str, np.ndarray], meanings: Mapping[str, tuple[str, str]], steps: Intervals | None = None
+    ) -> xr.Dataset:
+        """Draws on (chain, draw), with time last if each step has its own. A meaning is a long name and units."""
+        dims = ("chain", "draw", *(() if steps is None else (steps.dim,)))
+        attrs = {name: {"long_name": text, "units": units} for name, (text, units) in meanings.items()}
+        variables = {name: (dims, values, attrs[name]) for name, values in draws.items()}
+        return xr.Dataset(variables, {**self.coords(), **({} if steps is None else steps.coords())})
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The sampler's settings as the user gave them, with None for those left to the model and its data."""
+
+    chains: int | None
+    draws: int
+    warmup: int | None
+    thin: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        self.settled(1, 1, 1)  # so that a bad setting fails before the work
+
+    def settled(self, chains: int, thin: int, warmup_draws: int) -> Chains:
+        """With these where the user gave none. The warm-up lasts as long as ``warmup_draws`` do."""
+        thin = thin if self.thin is None else arguments.integer("thin", self.thin)
+        warmup = warmup_draws * thin if self.warmup is None else self.warmup
+        return Chains(chains if self.chains is None else self.chains, self.draws, warmup, thin, self.seed)
+
 
 def run_chains(
-    sample: Callable[..., np.ndarray], arrays: tuple[Any, ...], chains: Chains, purpose: str, stamp: int
+    sample: Callable[..., np.ndarray], arrays: tuple[Any, ...], chains: Chains, purpose: str, stamp: int, progress: bool
 ) -> np.ndarray:
     """(chain, draw, parameter). The chains are Dask tasks, so they share the cores or the cluster."""
     import dask
@@ -53,7 +84,8 @@ def run_chains(
     seeds = streams.kernel_seeds(chains.seed, purpose, stamp, np.arange(chains.chains))
     shared = [dask.delayed(array, traverse=False, pure=False) for array in arrays]
     options = {"warmup": chains.warmup, "thin": chains.thin, "draws": chains.draws}
-    return np.stack(dask.compute(*(dask.delayed(sample)(*shared, seed, **options) for seed in seeds)))
+    with track_tasks("chains", progress):
+        return np.stack(dask.compute(*(dask.delayed(sample)(*shared, seed, **options) for seed in seeds)))
 
 
 def member_coord(members: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import InputError
 from .locating import local_axes, metres
-from .space import EARTH_RADIUS, Space, contiguous_longitudes, unit_vectors
+from .space import EARTH_RADIUS, Space, unit_vectors
 
 
 @dataclass(frozen=True)
@@ -63,18 +63,14 @@ def _ascending(centres: np.ndarray, name: str | None) -> tuple[np.ndarray, np.nd
 def read_grid(space: Space, what: str) -> Grid:
     if not space.is_grid or min(space.shape) < 2:
         raise InputError(f"{what} must be a grid of at least 2 x 2 cells; it has {dict(zip(space.dims, space.shape))}.")
-    if space.is_lonlat_grid:
-        lon, lat = space.plane
-        (rows, dy), (columns, dx) = (
-            _ascending(lat[:, 0], space.lat_name),
-            _ascending(contiguous_longitudes(lon[0]), space.lon_name),
-        )
-        shrink = np.cos(np.radians(lat[rows, :1])).clip(1e-4)
-        return Grid(rows, columns, EARTH_RADIUS * np.radians(dx) * shrink, EARTH_RADIUS * np.radians(dy)[:, None], None)
-    if space.xy is not None and space.ds[space.x_name].ndim == 1:
-        x, y = space.xy if space.lonlat else metres(space)
-        (rows, dy), (columns, dx) = _ascending(y[:, 0], space.y_name), _ascending(x[0], space.x_name)
+    if (centres := space.centres_of_axes) is not None:
+        names = (space.lat_name, space.lon_name) if space.is_lonlat_grid else (space.y_name, space.x_name)
+        (rows, dy), (columns, dx) = map(_ascending, centres, names)
+        if space.is_lonlat_grid:
+            dx, dy = EARTH_RADIUS * np.radians(dx), EARTH_RADIUS * np.radians(dy)
+            return Grid(rows, columns, dx * np.cos(np.radians(centres[0][rows, None])).clip(1e-4), dy[:, None], None)
         if space.lonlat is None:
+            metres(space)  # refuses other units
             return Grid(rows, columns, dx[None], dy[:, None], None)
     elif space.lonlat is None:
         raise InputError(f"{what} has 2-D `{space.x_name}` and `{space.y_name}`. Give it 1-D ones, or `lat` and `lon`.")

@@ -146,6 +146,16 @@ class Space:
         assert positions is not None
         return positions
 
+    @property
+    def centres_of_axes(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The centres of a grid's rows and of its columns, if each has a coordinate of its own."""
+        if self.is_lonlat_grid:
+            lon, lat = self.plane
+            return lat[:, 0], contiguous_longitudes(lon[0])
+        if self.xy is not None and self.ds[self.x_name].ndim == 1:
+            return self.xy[1][:, 0], self.xy[0][0]
+        return None
+
     def coords(self) -> dict[Any, xr.Variable]:
         """What a result at these positions carries: their coordinates, and the grid mapping."""
         named = (self.lat_name, self.lon_name, self.y_name, self.x_name, self.mapping_name)

@@ -154,6 +154,13 @@ def quantity(name: str, value: object, target: str, example: str, water: bool = 
     return size
 
 
+def positive_quantity(name: str, value: object, target: str, example: str) -> float:
+    size = quantity(name, value, target, example)
+    if size <= 0:
+        raise InputError(f"`{name}` must be above zero; got {value!r}.")
+    return size
+
+
 def try_quantity(value: Any, target: str, water: bool = False) -> float | None:
     if isinstance(value, xr.DataArray) and value.size == 1 and units_of(value):
         value = f"{magnitude(value).values.item()!r} {units_of(value)}"

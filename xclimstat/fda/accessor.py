@@ -240,7 +240,7 @@ class FdaAccessor(Accessor):
 
         model = curves.Model(basis, knots, degree, smoothing, harmonics, components)
         ds = cleared(self._ds, "smooth")
-        records = _records_of_one_space(ds, elements.choose_unambiguous(ds, variable))
+        records = elements.read_together(ds, elements.choose_unambiguous(ds, variable))
         # The tables of regimes, and resampling, need each element under its own name.
         absent = {
             r.element.name: (r.values.dims, r.values.data, r.element.attrs(r.dim))
@@ -280,7 +280,7 @@ class FdaAccessor(Accessor):
         degrees, spacings = (
             list(v) if isinstance(v, Iterable) and not isinstance(v, str) else [v] for v in (degree, knots)
         )
-        records = _records_of_one_space(self._ds, elements.choose_unambiguous(self._ds, variable))
+        records = elements.read_together(self._ds, elements.choose_unambiguous(self._ds, variable))
         if len(records) > 1 or not degrees or not spacings:
             raise InputError("`smoothing_table` takes one variable, and at least one `degree` and one `knots`.")
         table = curves.table(records[0], degrees, spacings)
@@ -457,18 +457,6 @@ class FdaAccessor(Accessor):
         from . import plot
 
         return plot.draw(unspread(self._ds), kind)
-
-
-def _records_of_one_space(ds: xr.Dataset, chosen: list[elements.Element]) -> list[elements.Record]:
-    records = [elements.read_record(ds, element) for element in chosen]
-    for record in records:
-        elements.refuse_extra_dims(ds, record.values, record.dim)
-        if set(record.values.dims) != set(records[0].values.dims):
-            raise InputError(
-                f"`{record.element.name}` lies on {listing(record.values.dims)} and `{records[0].element.name}` on "
-                f"{listing(records[0].values.dims)}. Bring them to the same places first."
-            )
-    return records
 
 
 def _repeat_cleaning(ds: xr.Dataset, names: list[str], stored: dict[Any, Any], options: dict[str, Any]) -> xr.Dataset:

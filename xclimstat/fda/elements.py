@@ -200,3 +200,15 @@ def refuse_extra_dims(ds: xr.Dataset, array: xr.DataArray, along: str) -> None:
             f"`{array.name}` has {listing(extra)} besides `{along}` and its positions. Zones need one series for "
             f"each place: select or average, as in `ds.isel({extra[0]}=0)` or `ds.mean({extra[0]!r}, keep_attrs=True)`."
         )
+
+
+def read_together(ds: xr.Dataset, chosen: list[Element]) -> list[Record]:
+    records = [read_record(ds, element) for element in chosen]
+    for record in records:
+        refuse_extra_dims(ds, record.values, record.dim)
+        if set(record.values.dims) != set(records[0].values.dims):
+            raise InputError(
+                f"`{record.element.name}` lies on {listing(record.values.dims)} and `{records[0].element.name}` on "
+                f"{listing(records[0].values.dims)}. Bring them to the same places first."
+            )
+    return records

@@ -25,11 +25,11 @@ def fill(series: np.ndarray, max_missing: float) -> tuple[np.ndarray, np.ndarray
     index, time = np.nonzero(missing[gappy])
     row, normal = gappy[index], climatology[index, time % 12]
 
-    def neighbours(lag: int) -> np.ndarray:
+    def neighbors(lag: int) -> np.ndarray:
         exists = (time >= lag) & (time + lag < length)
         mean = (values[row, time - lag].astype(float) + values[row, (time + lag) % length]) / 2
         return np.where(exists & (mean == mean), mean, normal)
 
     in_run = (missing[row, time - 1] & (time > 0)) | (missing[row, (time + 1) % length] & (time + 1 < length))
-    values[row, time] = np.where(in_run, normal, (normal + neighbours(12) + neighbours(1)) / 3)
+    values[row, time] = np.where(in_run, normal, (normal + neighbors(12) + neighbors(1)) / 3)
     return values.reshape(series.shape), missing.reshape(series.shape)

@@ -37,7 +37,6 @@ class Search:
     def __post_init__(self) -> None:
         arguments.choice("metric", self.metric, ("euclidean", "manhattan"))
         arguments.choice("method", self.method, ("pam", "kmeans"))
-        arguments.integer("seed", self.seed, 0, 2**63 - 1)
         if self.k is not None:
             arguments.integer("k", self.k, 2, _MOST_ZONES)
         if self.scan is not None and not isinstance(self.scan, Iterable):

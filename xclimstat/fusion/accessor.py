@@ -94,7 +94,7 @@ class FusionAccessor(Accessor):
         reach: Any = None,
         knot_spacing: int | None = None,
         priors: Mapping[str, tuple[Any, Any]] | None = None,
-        neighbours: int = 12,
+        neighbors: int = 12,
         threshold: Any = "0 mm",
         freq: Any = None,
         chains: int = 4,
@@ -111,6 +111,7 @@ class FusionAccessor(Accessor):
         gauges_period: Any = None,
         gauges_accumulated: Any = None,
         progress: bool = True,
+        neighbours: int | None = None,
     ) -> xr.Dataset:
         """Sample the relation between the radar and the gauges, for each time step on its own.
 
@@ -142,7 +143,7 @@ class FusionAccessor(Accessor):
         priors
             The median and spread of any parameter, as in ``{"amount_range": ("20 km", 0.5)}``. For a positive
             parameter the spread is that of the logarithm. A spread of zero fixes the parameter.
-        neighbours
+        neighbors
             Each gauge's field is conditioned on this many others. One less than the number of gauges is exact.
         threshold
             Readings below this depth or rate count as dry.
@@ -157,17 +158,21 @@ class FusionAccessor(Accessor):
         gauges_variable, gauges_label, gauges_period, gauges_accumulated
             The same for the gauges.
         progress
-            Show a progress bar for long work in memory.
+            False hides the progress bar.
+        neighbours
+            Another spelling of ``neighbors``.
 
         Returns
         -------
         Dataset
             Each parameter on (time, chain, draw), the two fields at the gauges, ``status``, ``rhat`` and ``ess``.
         """
-        arguments = dict(locals())
+        given = dict(locals())
         from .fitting import fit_steps, make_fitter
 
-        options = {name: arguments[name] for name in _DEFAULTS} | {"seed": resolve_seed(seed)}
+        options = _with_defaults(
+            {name: value for name, value in given.items() if name not in ("self", "gauges")}, "fit"
+        )
         inputs = read_inputs(self._ds, gauges, options)
         fit = fit_steps(inputs, make_fitter(inputs, options), progress)
         warn_if_unconverged(fit)
@@ -285,12 +290,17 @@ class FusionAccessor(Accessor):
         return draw(self._ds, time, threshold)
 
 
-_DEFAULTS = {"model": "weighted", **(FusionAccessor.fit.__kwdefaults__ or {})}
+def _respelled(options: Mapping[str, Any]) -> dict[str, Any]:
+    kept = dict(options)
+    return kept if (count := kept.pop("neighbours", None)) is None else kept | {"neighbors": count}
+
+
+_DEFAULTS = _respelled({"model": "weighted", **(FusionAccessor.fit.__kwdefaults__ or {})})
 
 
 def _with_defaults(options: dict[str, Any], method: str) -> dict[str, Any]:
     routed(method, options, FusionAccessor.fit)  # refuses an unknown one
-    return {**_DEFAULTS, **options, "seed": resolve_seed(options.get("seed"))}
+    return {**_DEFAULTS, **_respelled(options), "seed": resolve_seed(options.get("seed"))}
 
 
 def _models(compare: Any) -> dict[str, dict[str, Any]]:
@@ -298,9 +308,10 @@ def _models(compare: Any) -> dict[str, dict[str, Any]]:
     named = {} if compare is None else compare
     if not isinstance(named, Mapping) or not all(isinstance(changes, Mapping) for changes in named.values()):
         raise InputError(f"`compare` must look like {{'Model 1': {{'model': 'pixel'}}}}; got {compare!r}.")
+    named = {name: _respelled(changes) for name, changes in named.items()}
     if taken := {"fusion", "radar", "mean_field_bias"} & set(named):
         raise InputError(f"`compare` has {listing(sorted(taken))}, which the table has already. Use another name.")
     free = [name for name in _DEFAULTS if name not in (*READING_OPTIONS, "seed", "progress")]
     if stray := {option for changes in named.values() for option in changes} - set(free):
         raise InputError(f"The models in `compare` can differ in {listing(free, 20)}, but not in {listing(stray)}.")
-    return {"fusion": {}, **{str(name): dict(changes) for name, changes in named.items()}}
+    return {"fusion": {}, **{str(name): changes for name, changes in named.items()}}

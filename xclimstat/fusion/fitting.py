@@ -31,7 +31,7 @@ def make_fitter(inputs: Inputs, options: Mapping[str, Any]) -> Fitter:
         model,
         read_priors(options["priors"], model),
         Chains(*(options[name] for name in ("chains", "draws", "warmup", "thin", "seed"))),
-        arguments.integer("neighbours", options["neighbours"], 1, 200),
+        arguments.integer("neighbors", options["neighbors"], 1, 200),
         inputs.grid.shape,
         inputs.grid.steps,
         inputs.places.points,

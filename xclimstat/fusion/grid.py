@@ -13,7 +13,7 @@ from ..core.intervals import Intervals
 from ..core.locating import Plane, locate
 from ..core.matching import check_overlap
 from ..core.observed import Observed
-from ..core.space import Space, contiguous_longitudes
+from ..core.space import Space
 
 _MOST_DISTORTION = 0.5  # of a pixel's sides, against the typical pixel's
 
@@ -27,7 +27,7 @@ class Places(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class RadarGrid:
     space: Space
     plane: Plane
     axes: tuple[int, int]  # of `space`, for rows and for columns
@@ -36,7 +36,7 @@ class Grid:
     steps: np.ndarray  # the km east and north of one row, and of one column
 
     @classmethod
-    def of(cls, space: Space, name: str, plane: Plane | None = None) -> "Grid":
+    def of(cls, space: Space, name: str, plane: Plane | None = None) -> "RadarGrid":
         if not space.is_grid or min(space.shape) < 2:
             raise InputError(
                 f"`{name}` lies on {dict(zip(space.dims, space.shape))}, but the radar must be a grid of at least "
@@ -46,7 +46,7 @@ class Grid:
         points = plane.kilometres(space).reshape(*space.shape, 2).round(4)
         if not np.isfinite(points).all():
             raise InputError(f"Some pixels of `{name}` have no position. Crop them off, or fill in their coordinates.")
-        orders = _ascending(space)
+        orders = [np.argsort(centres) for centres in space.centres_of_axes or map(np.arange, space.shape)]
         steps = [np.median(np.diff(points[np.ix_(*orders)], axis=axis), axis=(0, 1)) for axis in (0, 1)]
         axes = (0, 1) if abs(steps[0][1] * steps[1][0]) >= abs(steps[0][0] * steps[1][1]) else (1, 0)
         for axis, direction in zip(axes, (1, 0)):
@@ -54,9 +54,8 @@ class Grid:
                 orders[axis], steps[axis] = orders[axis][::-1], -steps[axis]
         points = points[np.ix_(*orders)]
         for axis, step in enumerate(steps):
-            if not np.linalg.norm(np.diff(points, axis=axis) - step, axis=-1).max() < _MOST_DISTORTION * np.hypot(
-                *step
-            ):
+            distortion = np.linalg.norm(np.diff(points, axis=axis) - step, axis=-1).max()
+            if not distortion < _MOST_DISTORTION * np.hypot(*step):
                 raise InputError(
                     f"The pixels of `{name}` are far from evenly spaced along `{space.dims[axis]}`, as on a polar grid "
                     "or one with rows left out. Bring the radar to a regular grid first."
@@ -65,7 +64,7 @@ class Grid:
         return cls(space, plane, axes, (orders[0], orders[1]), points.transpose(*axes, 2), typical)
 
     @classmethod
-    def for_fit(cls, space: Space, name: str, attrs: Mapping[str, Any], whole: bool) -> "Grid":
+    def for_fit(cls, space: Space, name: str, attrs: Mapping[str, Any], whole: bool) -> "RadarGrid":
         """On the plane of a fit with these `attrs`. The grid must be the fit's own or, unless ``whole``, overlap it."""
         centre = attrs.get("fusion_centre")
         if centre is not None and space.lonlat is None:
@@ -122,13 +121,3 @@ class Grid:
         pixels = np.stack([along[axis] for axis in self.axes], axis=-1).round(4)
         points = [map_coordinates(self.points[..., axis], pixels.T, order=1, mode="nearest") for axis in (0, 1)]
         return Places(which, np.stack(points, axis=-1).round(4), pixels)
-
-
-def _ascending(space: Space) -> list[np.ndarray]:
-    """The order of each axis that has a coordinate of its own, whose values may be stored in any order."""
-    if space.is_lonlat_grid:
-        lon, lat = space.plane
-        return [np.argsort(lat[:, 0]), np.argsort(contiguous_longitudes(lon[0]))]
-    if space.xy is not None and space.ds[space.x_name].ndim == 1:
-        return [np.argsort(space.xy[1][:, 0]), np.argsort(space.xy[0][0])]
-    return [np.arange(size) for size in space.shape]

@@ -16,7 +16,7 @@ from ..core.rain import depth_argument, is_wet
 from ..core.stamps import warn_if_selection
 from ..core.time_axis import with_time_dim
 from ..core.units import units_of
-from .grid import Grid, Places
+from .grid import Places, RadarGrid
 
 READING_OPTIONS = (*RainOptions().keywords(), *RainOptions().keywords("gauges"), "freq", "threshold")
 
@@ -24,7 +24,7 @@ READING_OPTIONS = (*RainOptions().keywords(), *RainOptions().keywords("gauges"),
 @dataclass(frozen=True)
 class Inputs:
     source: Observed  # the radar as it was read
-    grid: Grid
+    grid: RadarGrid
     intervals: Intervals
     radar: xr.Variable  # mm on (time, row, column)
     gauges: Observed
@@ -59,7 +59,7 @@ def in_radar_order(rain: xr.Dataset, ds: xr.Dataset, radar: Observed) -> xr.Data
 
 def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inputs:
     radar = read_radar(ds, RainOptions.among(options))
-    grid = Grid.of(radar.space, str(radar.depth.name))
+    grid = RadarGrid.of(radar.space, str(radar.depth.name))
     seen = read_observed(gauges, "gauges", RainOptions.among(options, "gauges"), beside=radar.intervals)
     if options["period"] is None:
         warn_if_selection(radar.intervals, seen.intervals, "The radar", "period")

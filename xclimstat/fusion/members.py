@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.fits import draw_of_member
 from ..stats.fields import Sites, canonical_order, correlation
 from ..stats.streams import generator
-from . import neighbours
+from . import neighbors
 from .grid import Places
 from .likelihood import PROBIT, linked, mean_amount
 from .model import DRY, LINKS, NO_RADAR, Model
@@ -20,7 +20,7 @@ from .steps import holding, tidied
 from .weighting import Weighting
 
 _MOST_DENSE = 400  # gauges; the kriging weights of more come from their nearest neighbours
-_KRIGING_NEIGHBOURS = 30
+_KRIGING_NEIGHBORS = 30
 _PATCH = 3.0  # km, or two pixels if that is more: the range of the probit's own noise on a map
 _LEAST_TILE = 384  # pixels on a side
 
@@ -28,14 +28,14 @@ _LEAST_TILE = 384  # pixels on a side
 def kriging_solver(points: np.ndarray) -> Callable[[float], Callable[[np.ndarray], np.ndarray]]:
     """For any range, the function that multiplies by the inverse of the covariance of ``points``."""
     if len(points) <= _MOST_DENSE:
-        nugget = neighbours.NUGGET * np.eye(len(points))
+        nugget = neighbors.NUGGET * np.eye(len(points))
         return lambda length: partial(linalg.cho_solve, linalg.cho_factor(correlation(points, points, length) + nugget))
-    order = neighbours.coarse_to_fine(points, np.ones(len(points), bool))
-    index, back = neighbours.nearest_earlier(points[order], _KRIGING_NEIGHBOURS), np.argsort(order)
+    order = neighbors.coarse_to_fine(points, np.ones(len(points), bool))
+    index, back = neighbors.nearest_earlier(points[order], _KRIGING_NEIGHBORS), np.argsort(order)
 
     def solver(length: float) -> Callable[[np.ndarray], np.ndarray]:
-        weights = neighbours.whitening(points[order], index, np.array([length]), neighbours.NUGGET)[0]
-        return lambda values: neighbours.solve(index, weights, values[order])[back]
+        weights = neighbors.whitening(points[order], index, np.array([length]), neighbors.NUGGET)[0]
+        return lambda values: neighbors.solve(index, weights, values[order])[back]
 
     return solver
 
@@ -160,7 +160,7 @@ class Simulator:
         self, at_gauges: np.ndarray, given: list[dict[str, float]], part: str, streams: list[np.random.Generator]
     ) -> np.ndarray:
         """Each member's field at the places, given its values at the gauges that took part."""
-        known, nugget = ~np.isnan(at_gauges[0]), np.sqrt(neighbours.NUGGET)
+        known, nugget = ~np.isnan(at_gauges[0]), np.sqrt(neighbors.NUGGET)
         solver = lru_cache(1)(kriging_solver(self._gauges[known]))
         values, weights = np.empty((len(given), len(self._places.which)), np.float32), np.zeros(len(known))
         for i in np.argsort([one[f"{part}_range"] for one in given]):  # so that each range is set up once

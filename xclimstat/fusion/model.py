@@ -10,7 +10,7 @@ from ..core import arguments
 from ..core.errors import InputError, listing
 from ..core.intervals import Intervals
 from ..core.rain import depth_argument
-from ..core.units import quantity
+from ..core.units import positive_quantity, quantity
 
 
 class Parameter(NamedTuple):
@@ -84,7 +84,7 @@ def read_model(intervals: Intervals, options: Mapping[str, Any]) -> Model:
         given.get("link", "root-log" if kernel == "learnt" else "log"),
         arguments.positive("offset", depth_argument("offset", options["offset"], intervals)),
         arguments.number("faults", given.get("faults", 0.02 if kernel == "learnt" else 0), 0, 0.3),
-        arguments.positive("reach", quantity("reach", given.get("reach", "5 km"), "km", "5 km")),
+        positive_quantity("reach", given.get("reach", "5 km"), "km", "5 km"),
         arguments.integer("knot_spacing", given.get("knot_spacing", 1), 1, 1000),
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..stats.compiling import kernel
 from ..stats.metropolis import accept
-from . import neighbours
+from . import neighbors
 from .ladders import RANGE_RUNGS, RANGE_STEP, ladder, rung_of
 from .likelihood import PROBIT, chance_table, gamma_constant, linked, log_chance, log_density, sharpness
 
@@ -46,7 +46,7 @@ def new_part(link: int, faults: float, prior: np.ndarray, readings: np.ndarray, 
     chosen = np.empty(len(readings), np.bool_)
     for i in range(len(readings)):
         chosen[i] = readings[i] >= 0 if link == PROBIT else readings[i] > 0
-    gauges = neighbours.coarse_to_fine(points, chosen)
+    gauges = neighbors.coarse_to_fine(points, chosen)
     own, data = np.empty((len(gauges), 2)), np.zeros((len(gauges), 3))
     for i, gauge in enumerate(gauges):
         reading = readings[gauge]
@@ -55,10 +55,10 @@ def new_part(link: int, faults: float, prior: np.ndarray, readings: np.ndarray, 
             data[i, _GUESS] = 1.0 if reading > 0 else -1.0
         else:
             data[i, _GUESS], data[i, _SHARPNESS] = linked(reading, link), sharpness(reading, link)
-    index = neighbours.nearest_earlier(own, count)
+    index = neighbors.nearest_earlier(own, count)
     lengths = ladder(prior[RANGE, 0], prior[RANGE, 1], RANGE_RUNGS, RANGE_STEP)
-    starts, places = neighbours.appearances(index)
-    weights = neighbours.whitening(own, index, lengths, neighbours.NUGGET)
+    starts, places = neighbors.appearances(index)
+    weights = neighbors.whitening(own, index, lengths, neighbors.NUGGET)
     return Part(link, faults, prior, gauges, data, index, weights, starts, places, chance_table(faults))
 
 
@@ -103,7 +103,7 @@ def new_state(part: Part, rain: np.ndarray) -> State:
             sites[FIT, i] = log_chance(data[i, _GUESS], data[i, _READING] > 0, part.chances)
         else:
             sites[FIT, i] = log_density(data[i, _GUESS], data[i, _READING], part.link, shape, gamma_constant(shape))
-    for i, white in enumerate(neighbours.whitened(part.nearby, part.weights[rung], sites[ANOMALY])):
+    for i, white in enumerate(neighbors.whitened(part.nearby, part.weights[rung], sites[ANOMALY])):
         sites[WHITE, i] = white / sd
     return State(scores, sites)
 

@@ -21,7 +21,7 @@ from ..core.results import require_variables
 from ..core.space import Space, target_space
 from ..core.stepwise import by_members, by_steps
 from ..core.time_axis import bounds_name, find_time, with_time_dim
-from .grid import Grid, Places
+from .grid import Places, RadarGrid
 from .members import Simulator
 from .model import PARAMETERS, Model
 from .weighting import Weighting
@@ -48,7 +48,7 @@ class Target:
         refuse_if_too_large(4.0 * self.members * (len(intervals) + 2) * np.prod(self.shape), "The ensemble", advice)
 
 
-def read_target(grid: Grid, at: object, members: int, gauge_noise: bool | None) -> Target:
+def read_target(grid: RadarGrid, at: object, members: int, gauge_noise: bool | None) -> Target:
     arguments.choice("gauge_noise", gauge_noise, (None, True, False))
     member_coord(members)
     space = grid.space if at is None else target_space(at)
@@ -72,9 +72,9 @@ def with_all_dims(fit: xr.Dataset) -> xr.Dataset:
     return fit
 
 
-def matched(radar: Observed, fit: xr.Dataset, model: Model) -> tuple[Grid, xr.Variable, xr.Dataset, Intervals]:
+def matched(radar: Observed, fit: xr.Dataset, model: Model) -> tuple[RadarGrid, xr.Variable, xr.Dataset, Intervals]:
     """The radar on the steps of a stored fit, and the fit on those that the radar touches."""
-    grid = Grid.for_fit(radar.space, str(radar.depth.name), fit.attrs, whole=model.kernel == "fixed")
+    grid = RadarGrid.for_fit(radar.space, str(radar.depth.name), fit.attrs, whole=model.kernel == "fixed")
     dim = find_time(fit)
     steps = read_intervals(fit, dim)
     index, covered = membership(radar.intervals, steps, "the radar and the fit")
@@ -96,7 +96,13 @@ def _pooled(fit: xr.Dataset, names: Any, dim: str, draw: str = "draw") -> xr.Var
 
 
 def simulate(
-    grid: Grid, radar: xr.Variable, intervals: Intervals, fit: xr.Dataset, target: Target, seed: int, progress: bool
+    grid: RadarGrid,
+    radar: xr.Variable,
+    intervals: Intervals,
+    fit: xr.Dataset,
+    target: Target,
+    seed: int,
+    progress: bool,
 ) -> tuple[Any, Any]:
     """The members (member, time, *shape), and the radar and the gauges at the target (2, time, *shape)."""
     model, dim = Model.stored(fit.attrs), find_time(fit)
@@ -141,7 +147,13 @@ def simulate(
 
 
 def ensemble(
-    grid: Grid, radar: xr.Variable, intervals: Intervals, fit: xr.Dataset, target: Target, seed: int, progress: bool
+    grid: RadarGrid,
+    radar: xr.Variable,
+    intervals: Intervals,
+    fit: xr.Dataset,
+    target: Target,
+    seed: int,
+    progress: bool,
 ) -> xr.Dataset:
     """The result, short of its global attributes."""
     assert target.space is not None

@@ -232,7 +232,7 @@ def _run_chain(
 def sample(
     stack: np.ndarray, readings: np.ndarray, pair_rain: np.ndarray, prior: np.ndarray, seeds: np.ndarray,
     points: np.ndarray, pixels: np.ndarray, to_pixels: np.ndarray,
-    link: int, faults: float, offset: float, neighbours: int, warmup: int, thin: int,
+    link: int, faults: float, offset: float, neighbors: int, warmup: int, thin: int,
     draws: np.ndarray, kept: np.ndarray,
     pair_gauge: np.ndarray, pair_weight: np.ndarray, starts: np.ndarray, which: np.ndarray, shares: np.ndarray,
     knot_index: np.ndarray, knot_prior: np.ndarray,
@@ -244,8 +244,8 @@ def sample(
     Out come the parameters, the fields of occurrence and amount at the gauges, and Q in the ``kept`` draws.
     """
     both = (  # occurrence ignores the last row of its prior
-        parts.new_part(PROBIT + 0 * link, faults, prior[: _AMOUNT + 1].copy(), readings, points, neighbours),
-        parts.new_part(link, faults, prior[_AMOUNT:_WIDTH].copy(), readings, points, neighbours),
+        parts.new_part(PROBIT + 0 * link, faults, prior[: _AMOUNT + 1].copy(), readings, points, neighbors),
+        parts.new_part(link, faults, prior[_AMOUNT:_WIDTH].copy(), readings, points, neighbors),
     )
     radar = _Radar(stack, pixels, to_pixels, prior, offset)
     pairs = Pairs(pair_gauge, pair_weight, pair_rain, starts, which, shares)

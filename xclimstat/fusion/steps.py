@@ -44,7 +44,7 @@ class Fitter:
     model: Model
     priors: dict[str, tuple[float, float]]
     chains: Chains
-    neighbours: int
+    neighbors: int
     shape: tuple[int, ...]
     steps: np.ndarray  # the km east and north of one row, and of one column
     points: np.ndarray  # the gauges in km
@@ -104,6 +104,6 @@ class Fitter:
         seeds = kernel_seeds(chains.seed, "fusion.fit", ends[:, None], np.arange(chains.chains))
         return sample(
             stacks, readings, pair_rain, priors, seeds, self.points, pixels, np.linalg.inv(self.steps),
-            LINKS[model.link], model.faults, model.offset, self.neighbours, chains.warmup, chains.thin,
+            LINKS[model.link], model.faults, model.offset, self.neighbors, chains.warmup, chains.thin,
             np.arange(chains.draws), self.kept, *layout,
         )  # fmt: skip

@@ -8,7 +8,7 @@ import numpy as np
 from ..stats.compiling import kernel
 from ..stats.metropolis import accept
 from .likelihood import linked
-from .neighbours import appearances, whitened
+from .neighbors import appearances, whitened
 from .parts import ANOMALY, RADAR, WHITE, Part, State, values
 
 

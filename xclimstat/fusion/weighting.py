@@ -11,7 +11,7 @@ from scipy import fft, sparse
 from scipy.spatial import KDTree
 
 from ..stats.compiling import kernel
-from . import neighbours
+from . import neighbors
 from .smoothing import lag_distances, torus_distances
 
 _LENGTHS_IN_REACH = 3  # the usual meaning of an exponential's range: it has fallen to 5 %
@@ -88,13 +88,13 @@ class Weighting:
 
     @cached_property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """The index and weights that whiten Q at the knots, as in `neighbours`."""
+        """The index and weights that whiten Q at the knots, as in `neighbors`."""
         points = np.stack(np.unravel_index(self.knots, self._lattice), axis=-1) @ self._steps * self._spacing
         own = np.arange(len(points))[:, None]
         near = KDTree(points).query(points, np.arange(1, _NEAREST + 1))[1]
         near = np.take_along_axis(near, np.argsort(near >= own, axis=1, kind="stable"), axis=1)[:, : _NEAREST // 2]
         index = np.c_[own, np.minimum(near, own)].astype(np.uint32)
-        return index, neighbours.whitening(points, index, np.array([self._length]), 0.0)[0]
+        return index, neighbors.whitening(points, index, np.array([self._length]), 0.0)[0]
 
     @cached_property
     def _embedding(self) -> tuple[list[int], np.ndarray, sparse.csr_array]:
@@ -109,7 +109,7 @@ class Weighting:
         size, spectrum, to_pixels = self._embedding
         where = np.unravel_index(self.knots, self._lattice)
         free, spikes = fft.irfft2(fft.rfft2(rng.standard_normal(size)) * np.sqrt(spectrum), size), np.zeros(size)
-        spikes[where] = neighbours.solve(*self.prior, at_knots - free[where])
+        spikes[where] = neighbors.solve(*self.prior, at_knots - free[where])
         field = free + fft.irfft2(fft.rfft2(spikes) * spectrum, size)
         field[where] = at_knots
         return (to_pixels @ field[: self._lattice[0], : self._lattice[1]].ravel()).reshape(self._shape)

@@ -1,30 +1,25 @@
 """``Dataset.lightrain``. The modules that need SciPy, Numba or Matplotlib are imported when first called."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from ..core import arguments
 from ..core.accessor import Accessor
-from ..core.calendars import SECOND, Calendar, duration_text
 from ..core.errors import InputError, listing
-from ..core.fits import Chains, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
+from ..core.fits import Effort, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
 from ..core.intervals import duration, read_intervals
 from ..core.observed import RainOptions, read_observed
-from ..core.results import check_stored, finish, require_variables
+from ..core.results import check_stored, finish
 from ..core.space import target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import find_time
-from ..core.units import quantity
+from ..core.units import positive_quantity
 from ..core.variables import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .inputs import Lightning
 
 _FIT = "lightrain.fit"
 _PAPER_MODELS = ("M1", "M2", "M3", "M4", "M5", "M6")
@@ -163,7 +158,7 @@ class LightrainAccessor(Accessor):
             table = read_record(self._ds, variable)
             assert isinstance(table, Table)
             reach = (
-                arguments.positive("radius", quantity("radius", radius, "km", "5 km")),
+                positive_quantity("radius", radius, "km", "5 km"),
                 duration("window", window, "5 min"),
             )
             cells = {"resolution": resolution, "freq": freq, "like": like, "label": label, "period": period}
@@ -254,6 +249,7 @@ class LightrainAccessor(Accessor):
                 f"{listing(stray)} belong to the paper's models; the default learns its own. Drop them, or "
                 "pass `model='M1'`."
             )
+        effort = Effort(chains, draws, warmup, thin, resolve_seed(seed))
         lightning, ratios = read_lightning(self._ds, variable, label, period), read_ratio(ratio)
         reading = RainOptions(gauges_variable, gauges_label, gauges_period, gauges_accumulated)
         seen = read_observed(gauges, "gauges", reading, beside=lightning.intervals)
@@ -261,21 +257,12 @@ class LightrainAccessor(Accessor):
         usable = read_gauges_on(seen, lightning.space, lightning.intervals, "gauges")
         _refuse_too_many(usable.depths.shape[1], "gauges")
 
-        is_dynamic = model == "dynamic"
-        if thin is None:  # few values make a sweep cheap, and the posterior harder to cross
-            thin = int(np.clip(25_000 // usable.depths.size, 4, 10)) if is_dynamic else 4
-        effort = Chains(
-            (2 if is_dynamic else 4) if chains is None else chains,
-            draws,
-            200 * thin if warmup is None else warmup,
-            thin,
-            resolve_seed(seed),
-        )
-        if is_dynamic:
-            fit = dynamic.fit(lightning, usable, effort)
+        if model == "dynamic":
+            fit = dynamic.fit(lightning, usable, effort, progress)
         else:
-            chosen = paper.Model(model, memory, _lag(lag, lightning), neighbors, ratios, *_peak_and_speeds(event))
-            fit = paper.fit(lightning, usable, chosen, paper.read_priors(priors), effort)
+            delay, motion = paper.read_lag(lag, lightning.intervals), paper.read_event(event)
+            chosen = paper.Model(model, memory, delay, neighbors, ratios, *motion)
+            fit = paper.fit(lightning, usable, chosen, paper.read_priors(priors), effort, progress)
         warn_if_unconverged(fit)
         attrs = {**fit.attrs, "model": model, "seed": effort.seed}
         settings = {"model": model, "ratio": ratio, **options}
@@ -437,28 +424,3 @@ def _refuse_too_many(count: int, argument: str) -> None:
         raise InputError(
             f"`{argument}` has {count} places on the grid, and the limit is {_MOST_GAUGES}. Select the storm's region."
         )
-
-
-def _lag(lag: Any, lightning: "Lightning") -> int:
-    step = lightning.intervals.step
-    steps = int(lag) if isinstance(lag, Integral) else quantity("lag", lag, "s", "15 min") * SECOND / step
-    if abs(steps - round(steps)) > 1e-9 or not 0 <= steps < len(lightning.intervals):
-        raise InputError(
-            f"`lag` must be a whole number of steps of {duration_text(step)}, shorter than the record; got {lag!r}."
-        )
-    return round(steps)
-
-
-def _peak_and_speeds(event: xr.Dataset | None) -> tuple[Any, ...]:
-    if event is None:
-        return ()
-    names = ["peak", "speed_charging", "speed_dissipating", "speed"]
-    require_variables(
-        check_stored(event, "storms.catalog", "event", "storms.catalog"), names, "event", "storms.catalog"
-    )
-    if event["peak"].size != 1:
-        raise InputError(f"`event` has {event['peak'].size} events. Select one, as in `catalog.sel(event=0)`.")
-    peak, *parts, whole = (event[name].values.ravel() for name in names)
-    return int(Calendar.of(peak).ticks(peak)[0]), tuple(
-        float(part[0] / whole[0]) if part > 0 and whole > 0 else 1.0 for part in parts
-    )

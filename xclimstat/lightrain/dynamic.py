@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ..core.blocks import held_once, is_lazy
 from ..core.calendars import HOUR
 from ..core.errors import InputError, warn
-from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
+from ..core.fits import Effort, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane, locate
 from ..core.matching import check_overlap
@@ -109,7 +109,9 @@ def _stretches(lightning: Lightning, depths: np.ndarray) -> list[slice]:
     return [found[0] for found in ndimage.find_objects(ndimage.label(kept)[0])]
 
 
-def fit(lightning: Lightning, gauges: Gauges, chains: Chains) -> xr.Dataset:
+def fit(lightning: Lightning, gauges: Gauges, effort: Effort, progress: bool) -> xr.Dataset:
+    # Few values make a sweep cheap, and the posterior harder to cross.
+    chains = effort.settled(chains=2, thin=int(np.clip(25_000 // gauges.depths.size, 4, 10)), warmup_draws=200)
     reader = _Reader.of(lightning, (gauges.space, np.arange(gauges.depths.shape[1])))
     stretches = _stretches(lightning, gauges.depths)
     ladders, unknown = zip(*(reader(lightning.counts[stretch].values) for stretch in stretches))
@@ -130,19 +132,14 @@ def fit(lightning: Lightning, gauges: Gauges, chains: Chains) -> xr.Dataset:
     linked = np.repeat(np.arange(len(stretches)), [stretch.stop - stretch.start for stretch in stretches])
     points = Plane.around(lightning.space, gauges.space).kilometres(gauges.space)
     arrays = roots, ladder, linked, kernels.spectra(cdist(points, points)), lightning.intervals.step / HOUR
-    draws = run_chains(kernels.sample, arrays, chains, "lightrain.dynamic", 0)
+    draws = run_chains(kernels.sample, arrays, chains, "lightrain.dynamic", 0, progress)
 
     dim = lightning.intervals.dim
-    samples = {
-        name: (("chain", "draw"), values, {"long_name": text, "units": units})
-        for (name, (text, units)), values in zip(_ATTRS.items(), np.moveaxis(draws, -1, 0))
-    }
     # A coordinate, since ArviZ takes every data variable for a sample.
     readings = {"gauge_precip": ((dim, "gauge"), gauges.depths, rain_attrs("rain at the gauges", dim))}
-    result = xr.Dataset(
-        samples, {**chains.coords(), **lightning.intervals.coords(), **gauges.space.coords(), **readings}
-    )
-    return with_diagnostics(result.assign_attrs(steps_used=len(roots)), list(samples))
+    result = chains.labelled(dict(zip(_ATTRS, np.moveaxis(draws, -1, 0))), _ATTRS)
+    result = result.assign_coords({**lightning.intervals.coords(), **gauges.space.coords(), **readings})
+    return with_diagnostics(result.assign_attrs(steps_used=len(roots)), list(_ATTRS))
 
 
 def own_gauges(fit: xr.Dataset, lightning: Lightning) -> Gauges | None:

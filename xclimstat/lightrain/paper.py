@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,19 @@ import xarray as xr
 
 from ..core import arguments
 from ..core.blocks import is_lazy
-from ..core.calendars import SECOND
+from ..core.calendars import SECOND, Calendar, duration_text
 from ..core.errors import InputError, listing, warn
-from ..core.fits import Chains, draw_of_member, pooled_draws, run_chains, with_diagnostics
+from ..core.fits import Effort, draw_of_member, pooled_draws, run_chains, with_diagnostics
 from ..core.grids import Grid
-from ..core.intervals import read_intervals
+from ..core.intervals import Intervals, read_intervals
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
 from ..core.memory import refuse_if_too_large
-from ..core.results import require_variables
+from ..core.results import check_stored, require_variables
 from ..core.space import Space
 from ..core.stepwise import by_members
 from ..core.time_axis import find_time
+from ..core.units import quantity
 from ..stats import streams
 from . import paper_mean, paper_sampler
 from .car import Car
@@ -111,6 +113,32 @@ class Model:
         return paper_mean.joined(parts), np.isnan(raw).reshape(len(raw), -1)
 
 
+def read_lag(lag: Any, intervals: Intervals) -> int:
+    step = intervals.step
+    steps = int(lag) if isinstance(lag, Integral) else quantity("lag", lag, "s", "15 min") * SECOND / step
+    if abs(steps - round(steps)) > 1e-9 or not 0 <= steps < len(intervals):
+        raise InputError(
+            f"`lag` must be a whole number of steps of {duration_text(step)}, shorter than the record; got {lag!r}."
+        )
+    return round(steps)
+
+
+def read_event(event: xr.Dataset | None) -> tuple[Any, ...]:
+    """The `Model.peak` and `Model.speeds` of one catalogued event."""
+    if event is None:
+        return ()
+    names = ["peak", "speed_charging", "speed_dissipating", "speed"]
+    require_variables(
+        check_stored(event, "storms.catalog", "event", "storms.catalog"), names, "event", "storms.catalog"
+    )
+    if event["peak"].size != 1:
+        raise InputError(f"`event` has {event['peak'].size} events. Select one, as in `catalog.sel(event=0)`.")
+    peak, *parts, whole = (event[name].values.ravel() for name in names)
+    return int(Calendar.of(peak).ticks(peak)[0]), tuple(
+        float(part[0] / whole[0]) if part > 0 and whole > 0 else 1.0 for part in parts
+    )
+
+
 def read_priors(priors: Mapping[str, Any] | None) -> np.ndarray:
     if unknown := set(priors or {}) - set(paper_sampler.PRIORS):
         raise InputError(f"`priors` has the keys {listing(unknown)}. It takes {listing(paper_sampler.PRIORS)}.")
@@ -131,7 +159,10 @@ def transformed(depths: np.ndarray) -> np.ndarray:
     return np.log1p(np.where(classes < 5, (classes + 0.5) * _CLASS, depths))
 
 
-def fit(lightning: Lightning, gauges: Gauges, model: Model, priors: np.ndarray, chains: Chains) -> xr.Dataset:
+def fit(
+    lightning: Lightning, gauges: Gauges, model: Model, priors: np.ndarray, effort: Effort, progress: bool
+) -> xr.Dataset:
+    chains = effort.settled(chains=4, thin=4, warmup_draws=200)
     grid, form, dim = lightning.grid, FORMS[model.name], lightning.intervals.dim
     working = grid.stored(np.arange(np.prod(grid.shape)).reshape(grid.shape)).ravel()
     depths, cells = by_cell(gauges.depths, working[gauges.located(lightning).cell])
@@ -149,7 +180,7 @@ def fit(lightning: Lightning, gauges: Gauges, model: Model, priors: np.ndarray, 
         )
     refuse_if_too_large(16.0 * chains.chains * chains.draws * sum(y.shape), "The draws of T and S", "Lower `draws`.")
     arrays = y, terms.at(cells).arrays, car.spectra(), priors, form.rates
-    draws = run_chains(paper_sampler.sample, arrays, chains, "lightrain.paper", 0)
+    draws = run_chains(paper_sampler.sample, arrays, chains, "lightrain.paper", 0, progress)
 
     named = dict(zip(paper_sampler.PARAMETERS, np.moveaxis(draws, -1, 0)))
     named["rho"] = named["rho"] * car.bound

@@ -9,20 +9,19 @@ import xarray as xr
 
 from ..core import arguments
 from ..core.accessor import Accessor, routed
-from ..core.calendars import DAY, SECOND, duration_text
+from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
-from ..core.fits import member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
+from ..core.fits import Effort, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
 from ..core.observed import RainOptions, read_observed
 from ..core.rain import depth_argument
 from ..core.results import check_stored, finish
 from ..core.space import target_space
-from ..core.units import quantity, try_quantity
+from ..core.units import positive_quantity, quantity, try_quantity
 from ..core.variables import Data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .simulation import Flow
 
 _FIT = "orog.fit"
 
@@ -74,7 +73,7 @@ class OrogAccessor(Accessor):
         >>> bool(rain.sel(lon=slice(9.2, 9.8)).mean() > rain.sel(lon=slice(10.2, 10.8)).mean())  # the west is windward
         True
         """
-        from .reanalysis import total_rain_name, variable_names
+        from .reanalysis import steps_like, total_rain_name, variable_names
 
         if observed is None:
             options = {key: value for key, value in options.items() if key not in ("seed", "members")}
@@ -88,23 +87,9 @@ class OrogAccessor(Accessor):
             reading = RainOptions.among(fitting, "observed")
             with warnings.catch_warnings(action="ignore"):  # `fit` gives them
                 seen = read_observed(observed, "observed", reading, lone_period=preparing.get("period"))
-            preparing |= self._steps_like(seen.intervals, preparing)
+            preparing |= steps_like(self._ds, seen.intervals, preparing)
         fields = OrogAccessor(self.prepare(dem, **preparing))
         return fields.predict(fields.fit(observed, **fitting), **predicting)
-
-    def _steps_like(self, observed: Any, preparing: dict[str, Any]) -> dict[str, Any]:
-        """The keywords of `prepare` that bring the reanalysis to the observations' steps, if it needs any."""
-        from .reanalysis import rain_period_beside, rain_steps, variable_names
-
-        names = variable_names(preparing.get("variable"), preparing.get("variables"))
-        reading = {key: preparing.get(key) for key in ("label", "period", "accumulated")}
-        is_open = reading["period"] is None and not reading["accumulated"]
-        if is_open and (period := rain_period_beside(self._ds, names, observed)):
-            return {"period": period}
-        if observed.step > DAY or rain_steps(self._ds, names, **reading).step >= observed.step:
-            return {}
-        start = preparing.get("day_start", duration_text(int(observed.start[0] % observed.step)))
-        return {"freq": duration_text(observed.step), "day_start": start}
 
     def _redistribute(self, *, tau: Any = "2000 s", at: Data | None = None, progress: bool = True) -> xr.Dataset:
         from ..core.matching import values_at
@@ -112,7 +97,9 @@ class OrogAccessor(Accessor):
         from .prepared import read_prepared
 
         fields, places = read_prepared(self._ds).without_humidity(), None if at is None else target_space(at)
-        rain = fields.each_step(simulation.redistribute, _delay("tau", tau), fields.space.shape, progress=progress)
+        rain = fields.each_step(
+            simulation.redistribute, simulation.read_delay("tau", tau), fields.space.shape, progress=progress
+        )
         if places is not None:
             rain = values_at(
                 xr.Variable((fields.intervals.dim, *fields.space.dims), rain), fields.space, places, "at"
@@ -220,10 +207,14 @@ class OrogAccessor(Accessor):
         weights = {"source_weight": source_weight, "large_scale_weight": large_scale_weight}
         sd = 0.0 if noise is None else depth_argument("noise", noise, fields.intervals)
         first, second = map(arguments.number, weights, weights.values())
-        values = simulation.Parameters(_delay("tau", tau), first, second, sd)
+        values = simulation.Parameters(simulation.read_delay("tau", tau), first, second, sd)
         seed = resolve_seed(seed)
         p = fields.each_step(
-            simulation.simulate, (_flow(wind, inflow), values, seed), fields.space.shape, float, progress=progress
+            simulation.simulate,
+            (simulation.read_flow(wind, inflow), values, seed),
+            fields.space.shape,
+            float,
+            progress=progress,
         )
         potential = p, {"long_name": "potential rain, negative where the air dries", "units": "mm"}
         result = fields.rain(p.clip(0), "simulated rain", potential=potential)
@@ -302,7 +293,7 @@ class OrogAccessor(Accessor):
             ``tau``, ``source_weight``, ``large_scale_weight`` and the model's other parameters on ``chain`` and
             ``draw``, with ``rhat`` and ``ess``.
         """
-        from . import amounts, fitting, occurrence
+        from . import amounts, occurrence, simulation
         from .prepared import read_prepared
 
         arguments.choice("model", model, ("amounts", "occurrence"))
@@ -318,28 +309,12 @@ class OrogAccessor(Accessor):
         fields = read_prepared(self._ds)
         reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
         seen = read_observed(observed, "observed", reading, beside=fields.intervals)
-        flow, delays = _flow(wind, inflow or "large_scale"), _delays(tau_range)
-        effort = fitting.Effort(chains, draws, warmup, thin, resolve_seed(seed))
+        flow, delays = simulation.read_flow(wind, inflow or "large_scale"), simulation.read_delays(tau_range)
+        effort = Effort(chains, draws, warmup, thin, resolve_seed(seed))
         if model == "amounts":
             fit = amounts.fit(fields, seen, delays, flow.uniform, per_step, effort, progress)
         else:
-            weights = (
-                None if thesis[key] is None else arguments.number(key, thesis[key])
-                for key in ("source_weight", "large_scale_weight")
-            )
-            sd, wet = (
-                arguments.positive(
-                    key, depth_argument(key, default if thesis[key] is None else thesis[key], fields.intervals)
-                )
-                for key, default in (("noise", "1e-5 kg m-2 s-1"), ("threshold", "1 mm"))
-            )
-            reach = (
-                None if thesis[key] is None else arguments.positive(key, quantity(key, thesis[key], "m", "30 km"))
-                for key in ("min_distance", "max_distance")
-            )
-            probit = occurrence.Model(
-                delays, flow, next(weights), next(weights), sd, estimate_noise, wet, search, next(reach), next(reach)
-            )
+            probit = occurrence.read_model(delays, flow, thesis, fields.intervals)
             fit = occurrence.fit(fields, seen, probit, per_step, effort, progress)
         if search is None:
             warn_if_unconverged(fit)
@@ -438,15 +413,15 @@ class OrogAccessor(Accessor):
         progress
             False hides the progress bar.
         """
-        from . import baselines
+        from . import baselines, simulation
         from .prepared import read_prepared
 
         fields = read_prepared(self._ds).without_humidity()
         model = baselines.Smith(
-            _delay("tau_conversion", tau_conversion),
-            _delay("tau_fallout", tau_fallout),
+            simulation.read_delay("tau_conversion", tau_conversion),
+            simulation.read_delay("tau_fallout", tau_fallout),
             quantity("stability", stability, "1/s", "0.005 s-1") if dynamics else None,
-            arguments.positive("moist_depth", quantity("moist_depth", moist_depth, "m", "2500 m")),
+            positive_quantity("moist_depth", moist_depth, "m", "2500 m"),
         )
         rain = fields.each_step(baselines.smith, model, fields.space.shape, progress=progress)
         settings = {"tau_conversion": tau_conversion, "tau_fallout": tau_fallout, "dynamics": dynamics}
@@ -509,24 +484,3 @@ class OrogAccessor(Accessor):
 
         reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
         return plot.draw(self._ds, fields, observed, reading, time)
-
-
-def _delay(name: str, value: Any) -> float:
-    return arguments.number(name, quantity(name, value, "s", "2000 s"), 0, 1e6)
-
-
-def _delays(bounds: Any) -> tuple[float, float]:
-    values = [_delay("tau_range", bound) for bound in bounds] if isinstance(bounds, tuple | list) else []
-    if len(values) != 2 or not 1 <= values[0] < values[1]:
-        raise InputError(
-            f"`tau_range` must be a rising pair of at least a second, as in ('400 s', '6000 s'); got {bounds!r}."
-        )
-    return values[0], values[1]
-
-
-def _flow(wind: str, inflow: str) -> "Flow":
-    from .simulation import Flow
-
-    arguments.choice("wind", wind, ("local", "mean"))
-    arguments.choice("inflow", inflow, ("large_scale", "zero"))
-    return Flow(wind == "mean", inflow == "large_scale")

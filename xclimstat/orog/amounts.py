@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..core.errors import InputError
-from ..core.fits import Chains, run_chains, with_diagnostics
+from ..core.fits import Chains, Effort, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
@@ -107,14 +107,16 @@ def _grouped(values: np.ndarray, points: np.ndarray, width: int) -> tuple[np.nda
     return arranged, np.stack([cdist(points[members], points[members]) for members in dealt])
 
 
-def _sample(values: np.ndarray, points: np.ndarray, width: int, chains: Chains, stamp: int) -> np.ndarray:
+def _sample(
+    values: np.ndarray, points: np.ndarray, width: int, chains: Chains, stamp: int, progress: bool
+) -> np.ndarray:
     """``values`` is (step, row, site), with the root of the observations and then the covariates as its rows."""
     seen = ~np.isnan(values[:, 0]).all(axis=0)
     if not seen.any():
         return np.full((chains.chains, chains.draws, len(ATTRS)), np.nan)
     arranged, distance = _grouped(values[..., seen], points[seen], width)
     arrays = arranged[:, 0], arranged[:, 1:3], arranged[:, 3:], distance
-    return run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp)
+    return run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp, progress)
 
 
 def fit(
@@ -123,7 +125,7 @@ def fit(
     delays: tuple[float, float],
     uniform: bool,
     per_step: bool,
-    effort: fitting.Effort,
+    effort: Effort,
     progress: bool,
 ) -> xr.Dataset:
     fields, depths, reader = fitting.paired(fields, observed)
@@ -147,21 +149,22 @@ def fit(
             "Use a longer record, or `downscale` with no observations."
         )
     values = np.concatenate([roots[:, None], np.nan_to_num(rows)], axis=1)
-    chains = effort.settled(width * (1 if per_step else len(values)), most_thin=6, least_thin=1 + (most < _MOST_SITES))
+    chains = fitting.chains_for(
+        effort, width * (1 if per_step else len(values)), most_thin=6, least_thin=1 + (most < _MOST_SITES)
+    )
 
     if per_step:
         steps = track(range(len(values)), "time steps", progress)
         draws = np.stack(
-            [_sample(values[[t]], points[sites], width, chains, fields.intervals.start[t]) for t in steps], axis=2
+            [_sample(values[[t]], points[sites], width, chains, fields.intervals.start[t], False) for t in steps],
+            axis=2,
         )
     else:
-        draws = _sample(values, points[sites], width, chains, 0)
+        draws = _sample(values, points[sites], width, chains, 0, progress)
     named = dict(zip(ATTRS, np.moveaxis(draws, -1, 0)))
     named["tau"] = rungs[0] * (rungs[1] / rungs[0]) ** named["tau"]
     if "humidity" not in fields.arrays:
         del named["humidity_weight"]
-    result = with_diagnostics(
-        fitting.labelled(named, ATTRS, chains, fields.intervals if per_step else None), list(named)
-    )
+    result = with_diagnostics(chains.labelled(named, ATTRS, fields.intervals if per_step else None), list(named))
     result.attrs = {"tau_low": delays[0], "tau_high": delays[1], "steps_used": len(values), "sites_used": len(sites)}
     return result

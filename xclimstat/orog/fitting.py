@@ -1,4 +1,4 @@
-"""What the two fits share: pairing fields with observations, and the layout of a fit."""
+"""What the two fits share: pairing fields with observations, the length of the chains, and reading a fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +10,8 @@ from ..core.alignment import sum_into
 from ..core.blocks import is_lazy
 from ..core.calendars import SECOND, duration_text
 from ..core.errors import InputError, warn
-from ..core.fits import Chains, pooled_draws
-from ..core.intervals import Intervals, read_intervals
+from ..core.fits import Chains, Effort, pooled_draws
+from ..core.intervals import read_intervals
 from ..core.matching import PlaceReader
 from ..core.observed import Observed
 from ..core.progress import track
@@ -57,38 +57,10 @@ def computed(array: Any, description: str, progress: bool) -> np.ndarray:
     )
 
 
-@dataclass(frozen=True)
-class Effort:
-    """The sampler's settings as the user gave them, with None for those left to the size of the problem."""
-
-    chains: int | None
-    draws: int
-    warmup: int | None
-    thin: int | None
-    seed: int
-
-    def __post_init__(self) -> None:
-        self.settled(0, 1)  # so that a bad setting fails before the work
-
-    def settled(self, values: int, most_thin: int, least_thin: int = 1) -> Chains:
-        """Few values make a sweep cheap and the posterior awkward, so they get more sweeps."""
-        thin = int(np.clip(20_000 // max(values, 1), least_thin, most_thin)) if self.thin is None else self.thin
-        chains = (2 if values > 50_000 else 4) if self.chains is None else self.chains
-        return Chains(chains, self.draws, 100 * thin if self.warmup is None else self.warmup, thin, self.seed)
-
-
-def labelled(
-    draws: dict[str, np.ndarray], attrs: dict[str, tuple[str, str]], chains: Chains, steps: Intervals | None
-) -> xr.Dataset:
-    """Draws on (chain, draw), with time last if each step has its own."""
-    dims = ("chain", "draw", *(() if steps is None else (steps.dim,)))
-    return xr.Dataset(
-        {
-            name: (dims, values, {"long_name": attrs[name][0], "units": attrs[name][1]})
-            for name, values in draws.items()
-        },
-        {**chains.coords(), **({} if steps is None else steps.coords())},
-    )
+def chains_for(effort: Effort, values: int, most_thin: int, least_thin: int = 1) -> Chains:
+    """Few values make a sweep cheap and the posterior awkward, so they get more sweeps."""
+    thin = int(np.clip(20_000 // max(values, 1), least_thin, most_thin))
+    return effort.settled(2 if values > 50_000 else 4, thin, warmup_draws=100)
 
 
 @dataclass(frozen=True)
@@ -108,8 +80,7 @@ def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) ->
     if abs(step - own) > 0.11 * own:
         raise InputError(
             f"The fit is for steps of {duration_text(own)}, and the fields have {duration_text(step)}. Prepare "
-            "them with "
-            f"`freq={duration_text(own)!r}`, or fit again."
+            f"them with `freq={duration_text(own)!r}`, or fit again."
         )
     fitted, found = (ds.attrs.get("prepare_smoothing") for ds in (fit, fields.ds))
     if fitted and found and fitted != found:

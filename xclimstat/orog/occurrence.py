@@ -1,5 +1,6 @@
 """The thesis's model of wet and dry: fitting it by sampling or by grid search, and predicting with it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,18 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.linalg import splu
 
+from ..core import arguments
 from ..core.errors import InputError
-from ..core.fits import Chains, draw_of_member, run_chains, with_diagnostics
+from ..core.fits import Chains, Effort, draw_of_member, run_chains, with_diagnostics
 from ..core.grids import Grid, read_grid
+from ..core.intervals import Intervals
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
 from ..core.observed import Observed
 from ..core.progress import track
-from ..core.rain import is_wet
+from ..core.rain import depth_argument, is_wet
 from ..core.space import Space
+from ..core.units import positive_quantity
 from ..stats import streams
 from ..stats.fields import canonical_order
 from . import fitting, occurrence_sampler, operators
@@ -67,6 +71,25 @@ class Model:
     def sampled(self) -> list[str]:
         free = (True, self.source_weight is None, self.large_scale_weight is None, self.estimate_noise)
         return [name for name, is_free in zip(ATTRS, free) if is_free]
+
+
+def read_model(delays: tuple[float, float], flow: Flow, options: Mapping[str, Any], steps: Intervals) -> Model:
+    """``options`` are the thesis's keywords of ``fit``, with None for a default."""
+    given = {"noise": "1e-5 kg m-2 s-1", "threshold": "1 mm"} | {k: v for k, v in options.items() if v is not None}
+
+    def weight(name: str) -> float | None:
+        return arguments.number(name, given[name]) if name in given else None
+
+    def depth(name: str) -> float:
+        return arguments.positive(name, depth_argument(name, given[name], steps))
+
+    def distance(name: str) -> float | None:
+        return positive_quantity(name, given[name], "m", "30 km") if name in given else None
+
+    return Model(
+        delays, flow, weight("source_weight"), weight("large_scale_weight"), depth("noise"), "estimate_noise" in given,
+        depth("threshold"), options["search"], distance("min_distance"), distance("max_distance"),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -186,10 +209,10 @@ def _powers(data: _Data, model: Model, draws: np.ndarray, seed: int) -> np.ndarr
     return np.array([np.log(rain) / np.log(latent) for rain, latent in tops])
 
 
-def _sampled(problem: _Problem, model: Model, chains: Chains, stamp: int) -> np.ndarray:
+def _sampled(problem: _Problem, model: Model, chains: Chains, stamp: int, progress: bool) -> np.ndarray:
     wet = np.where(np.isnan(problem.depths), -1, is_wet(problem.depths, model.threshold))
     arrays = wet, problem.forcing, problem.operator, model.settings
-    return run_chains(occurrence_sampler.sample, arrays, chains, "orog.occurrence", stamp)
+    return run_chains(occurrence_sampler.sample, arrays, chains, "orog.occurrence", stamp, progress)
 
 
 def _searched(problem: _Problem, model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -227,7 +250,7 @@ def _search_grid(model: Model) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit(
-    fields: Prepared, observed: Observed, model: Model, per_step: bool, effort: fitting.Effort, progress: bool
+    fields: Prepared, observed: Observed, model: Model, per_step: bool, effort: Effort, progress: bool
 ) -> xr.Dataset:
     data = _problems(fields, observed, model, per_step, progress)
     problems, fields = data.problems, data.fields
@@ -239,20 +262,17 @@ def fit(
         if wet in (0, seen):
             raise InputError(
                 f"{wet} of the {seen} observations reach the threshold of {model.threshold:g} mm, and the "
-                "occurrence model "
-                "needs both wet and dry. Change `threshold`, or add steps."
+                "occurrence model needs both wet and dry. Change `threshold`, or add steps."
             )
-    chains = effort.settled(len(problems[0].depths), most_thin=10)
+    chains = fitting.chains_for(effort, len(problems[0].depths), most_thin=10)
     runs = track(list(zip(problems, stamps)), "time steps", progress)
     if model.search:
         draws, scores = zip(*(_searched(problem, model) for problem, _ in runs))
         chains = Chains(1, 1, 0, 1, chains.seed)
     else:
-        draws = tuple(_sampled(problem, model, chains, stamp) for problem, stamp in runs)
+        draws = tuple(_sampled(problem, model, chains, stamp, progress and not per_step) for problem, stamp in runs)
     named = dict(zip(ATTRS, np.moveaxis(np.stack(draws, axis=2) if per_step else draws[0], -1, 0)))
-    result = with_diagnostics(
-        fitting.labelled(named, ATTRS, chains, fields.intervals if per_step else None), model.sampled
-    )
+    result = with_diagnostics(chains.labelled(named, ATTRS, fields.intervals if per_step else None), model.sampled)
     powers = _powers(data, model, np.stack(draws, axis=2), chains.seed)
     meaning = {"long_name": "k of rain = threshold * (p / 0.01 mm) ** k", "units": "1"}
     result["power"] = (fields.intervals.dim, powers, meaning) if per_step else ((), powers[0], meaning)

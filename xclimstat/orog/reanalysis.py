@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..core import variables
 from ..core.alignment import membership, regular_intervals, sum_groups
-from ..core.calendars import duration_text
+from ..core.calendars import DAY, duration_text
 from ..core.errors import InputError, listing
 from ..core.intervals import Intervals
 from ..core.rain import period_beside, read_rain
@@ -85,16 +85,18 @@ def total_rain_name(ds: xr.Dataset) -> str | None:
     return variables.find_optional(ds, variables.RAIN, among=marked)
 
 
-def rain_steps(ds: xr.Dataset, names: Mapping[str, str], **reading: Any) -> Intervals:
-    """The intervals of the rain. Any warning is left to `read_weather`."""
+def steps_like(ds: xr.Dataset, observed: Intervals, preparing: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of ``prepare`` that bring the reanalysis to the observations' steps, if it needs any."""
     ds = _tidied(ds)
-    with warnings.catch_warnings(action="ignore"):
-        return _read_large_scale(ds, _find_large_scale(ds, names), **reading)[1]
-
-
-def rain_period_beside(ds: xr.Dataset, names: Mapping[str, str], other: Intervals) -> str | None:
-    ds = _tidied(ds)
-    return period_beside(ds, _find_large_scale(ds, names), other)
+    name = _find_large_scale(ds, variable_names(preparing.get("variable"), preparing.get("variables")))
+    reading = {key: preparing.get(key) for key in ("label", "period", "accumulated")}
+    if reading["period"] is None and not reading["accumulated"] and (period := period_beside(ds, name, observed)):
+        return {"period": period}
+    with warnings.catch_warnings(action="ignore"):  # `read_weather` gives them
+        if observed.step > DAY or _read_large_scale(ds, name, **reading)[1].step >= observed.step:
+            return {}
+    start = preparing.get("day_start", duration_text(int(observed.start[0] % observed.step)))
+    return {"freq": duration_text(observed.step), "day_start": start}
 
 
 def _tidied(ds: xr.Dataset) -> xr.Dataset:

@@ -1,10 +1,14 @@
 """The operator with given parameters (2.34), and the downscaling that needs no observations."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..core import arguments
+from ..core.errors import InputError
 from ..core.grids import Grid
+from ..core.units import quantity
 from ..stats import streams
 from ..stats.compiling import kernel
 from .prepared import Step
@@ -27,6 +31,25 @@ class Parameters:
     source_weight: float
     large_scale_weight: float
     noise: float  # mm in a step
+
+
+def read_delay(name: str, value: Any) -> float:
+    return arguments.number(name, quantity(name, value, "s", "2000 s"), 0, 1e6)
+
+
+def read_delays(bounds: Any) -> tuple[float, float]:
+    values = [read_delay("tau_range", bound) for bound in bounds] if isinstance(bounds, tuple | list) else []
+    if len(values) != 2 or not 1 <= values[0] < values[1]:
+        raise InputError(
+            f"`tau_range` must be a rising pair of at least a second, as in ('400 s', '6000 s'); got {bounds!r}."
+        )
+    return values[0], values[1]
+
+
+def read_flow(wind: str, inflow: str) -> Flow:
+    arguments.choice("wind", wind, ("local", "mean"))
+    arguments.choice("inflow", inflow, ("large_scale", "zero"))
+    return Flow(wind == "mean", inflow == "large_scale")
 
 
 @kernel

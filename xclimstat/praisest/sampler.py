@@ -13,9 +13,7 @@ import numpy as np
 from ..stats.compiling import gufunc, kernel
 
 _MOST_TERMS = 4096
-_LOG_LARGEST = math.log(
-    100
-)  # of a unit exponential: a chance of 1e-44, and with θ up to 30 it keeps K below _MOST_TERMS
+_LOG_LARGEST = math.log(100)  # of a unit exponential; with θ up to 30 it keeps K below _MOST_TERMS
 _LOG_FARTHEST = math.log(10)  # past it the ratio of two fitted tails says nothing, and can call a cloudburst dry
 _INVERSE = 1 / np.arange(1.0, _MOST_TERMS + 1)
 

@@ -1,1 +1,1 @@
-"""Flash and gauge files, as people really have them."""
+"""Internal: flash and gauge files, as people really have them."""

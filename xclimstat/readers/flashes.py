@@ -10,9 +10,10 @@ import xarray as xr
 
 from ..core.errors import warn
 from ..core.results import finish
+from ..core.space import LATITUDE, LONGITUDE
 from . import names
 from .files import File
-from .places import LATITUDE, LONGITUDE, read_positions
+from .places import read_positions
 from .satellites import read_netcdf
 from .sources import brief, each_source, read_table
 from .tables import BLANKS, Options, Table, find_column, from_frame, settle, warn_of_code_page

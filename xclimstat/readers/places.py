@@ -9,8 +9,6 @@ from ..core.errors import InputError
 from . import names
 from .tables import Table
 
-LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
-LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 _POINT = re.compile(r"^(?:SRID=4326;)?POINT ?Z? ?\( *(\S+) +([^\s)]+)[^)]*\)$", re.I)
 
 

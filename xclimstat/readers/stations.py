@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing, warn
+from ..core.space import LATITUDE, LONGITUDE
 from . import dates, names
-from .places import LATITUDE, LONGITUDE, has_positions, read_positions
+from .places import has_positions, read_positions
 from .tables import Table, warn_of_code_page
 from .times import as_bytes
 

@@ -1,1 +1,1 @@
-"""Convective events from lightning."""
+"""Internal: convective events from lightning. The public face is ``Dataset.storms``."""

@@ -13,18 +13,17 @@ from ..core.calendars import duration_text
 from ..core.errors import InputError, listing, warn
 from ..core.intervals import duration
 from ..core.observed import RainOptions, read_observed
-from ..core.results import check_stored, finish, require_variables
+from ..core.results import finish
 from ..core.time_axis import bounds_name
 from ..core.timezones import read_zone
-from ..core.units import quantity
+from ..core.units import positive_quantity
 from . import gridding
 from .flashes import Flashes
-from .records import Counts, Record, Table, read_labels, read_record, with_steps
+from .records import CATALOG, Counts, Record, Table, is_catalog, read_labels, read_record, with_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CATALOG = "storms.catalog"
 _METRICS = ("physical", "standardized")
 
 
@@ -90,7 +89,9 @@ class StormsAccessor(Accessor):
 
         arguments.choice("metric", metric, _METRICS)
         sizes = arguments.integer("min_samples", min_samples), arguments.integer("min_flashes", min_flashes)
-        rule = physical.Rule(_length("radius", radius), duration("window", window, "45 min"), *sizes)
+        rule = physical.Rule(
+            positive_quantity("radius", radius, "km", "25 km"), duration("window", window, "45 min"), *sizes
+        )
         record = read_record(self._ds, variable, label=label, period=period)
         if metric == "standardized":
             if (radius, window) != ("25 km", "45 min"):
@@ -133,18 +134,20 @@ class StormsAccessor(Accessor):
         Dataset
             The input with ``k_distance``, in km or in standard deviations. It is NaN with too few flashes.
         """
-        from . import neighbours, physical
+        from . import k_distance, physical
 
         arguments.choice("metric", metric, _METRICS)
         k = arguments.integer("min_samples", min_samples)
-        rule = physical.Rule(_length("radius", radius), duration("window", window, "45 min"), k, 1)
+        rule = physical.Rule(
+            positive_quantity("radius", radius, "km", "25 km"), duration("window", window, "45 min"), k, 1
+        )
         record = read_record(self._ds, variable, label=label, period=period)
         flashes = record.flashes()
         if metric == "physical":
-            distances = neighbours.k_distance(rule.points(flashes), flashes.weights, k) * rule.radius / rule.window
+            distances = k_distance.of_points(rule.points(flashes), flashes.weights, k) * rule.radius / rule.window
             scale = {"units": "km", "reference": rule.radius}
         else:
-            distances, scale = neighbours.daily_k_distance(flashes, k), {"units": "1", "reference": 0.3}
+            distances, scale = k_distance.by_day(flashes, k), {"units": "1", "reference": 0.3}
         attrs = {"long_name": f"distance that holds {k} flashes", **scale}
         result = _with(record, self._ds, "k_distance", record.spread(distances, np.nan), attrs)
         settings = {"min_samples": k, "metric": metric, "radius": radius, "window": window}
@@ -189,7 +192,9 @@ class StormsAccessor(Accessor):
         from .events import Measures
 
         arguments.choice("motion", motion, ("fit", "centroids"))
-        measures = Measures(duration("interval", interval, "15 min"), _length("cell", cell), motion)
+        measures = Measures(
+            duration("interval", interval, "15 min"), positive_quantity("cell", cell, "km", "10 km"), motion
+        )
         result = make_catalog(read_record(self._ds), measures, checked_limits(size_limits))
         settings = {"size_limits": size_limits, "interval": interval, "cell": cell, "motion": motion}
         return finish(result, self._ds, CATALOG, settings, title="Catalog of convective events", kind=CATALOG)
@@ -239,15 +244,16 @@ class StormsAccessor(Accessor):
             ``diurnal_events``; and ``monthly_rain_share`` and ``diurnal_rain_share``.
         """
         from . import climatology
+        from .catalog import as_catalog
 
         zone = read_zone(timezone)
         cycles: dict[str, Any] = {}
-        if not self._is_catalog():
+        if not is_catalog(self._ds):
             record = read_record(self._ds)
             flashes, step = record.flashes(), record.intervals.step if isinstance(record, Counts) else 0
             cycles |= climatology.flash_cycles(flashes.ticks, flashes.weights, step, record.calendar, zone)
-        if self._is_catalog() or "event_id" in self._ds.variables:
-            cycles |= climatology.event_cycles(self._as_catalog(["start", "size_class"]), zone)
+        if is_catalog(self._ds) or "event_id" in self._ds.variables:
+            cycles |= climatology.event_cycles(as_catalog(self._ds, ["start", "size_class"]), zone)
         if rain is not None:
             reading = RainOptions(rain_variable, rain_label, rain_period, rain_accumulated)
             cycles |= climatology.rain_cycles(read_observed(rain, "rain", reading), zone)
@@ -287,7 +293,7 @@ class StormsAccessor(Accessor):
         Returns
         -------
         Dataset
-            ``flash_count(time, y, x)`` with time bounds, lazy beyond 256 MB. The attribute ``flashes_outside``
+            ``flash_count(time, y, x)`` with time bounds, lazy beyond 128 MiB. The attribute ``flashes_outside``
             counts the flashes beyond the cells or the steps of ``like``.
         """
         arguments.choice("label", label, (None, "start", "end"))
@@ -311,8 +317,9 @@ class StormsAccessor(Accessor):
         so it gives hulls alone. ``freq`` is the step of the tracks.
         """
         from . import geojson
+        from .catalog import as_catalog
 
-        features = geojson.collection(self._as_catalog([]), None if self._is_catalog() else self.tracks(freq))
+        features = geojson.collection(as_catalog(self._ds, []), None if is_catalog(self._ds) else self.tracks(freq))
         if path is not None:
             geojson.write(features, path)
         return features
@@ -326,24 +333,6 @@ class StormsAccessor(Accessor):
         from .plot import draw
 
         return draw(self._ds, kind)
-
-    def _is_catalog(self) -> bool:
-        return self._ds.attrs.get("xclimstat_kind") == CATALOG
-
-    def _as_catalog(self, needed: list[str]) -> xr.Dataset:
-        if not self._is_catalog():
-            return self.catalog()
-        require_variables(check_stored(self._ds, CATALOG, "ds", CATALOG), ["event", *needed], "ds", CATALOG)
-        if "event" in self._ds.dims:
-            return self._ds
-        return self._ds.reset_coords().set_coords("event").expand_dims("event")
-
-
-def _length(name: str, value: object) -> float:
-    kilometres = quantity(name, value, "km", "25 km")
-    if kilometres <= 0:
-        raise InputError(f"`{name}` must be above zero; got {value!r}.")
-    return kilometres
 
 
 def _with(record: Record, ds: xr.Dataset, name: str, values: xr.Variable, attrs: dict[str, Any]) -> xr.Dataset:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError
+from ..core.results import check_stored, require_variables
 from .events import SIZE_CLASSES, Event, Measures, describe, each_event, size_class, track
-from .records import Record, read_labels
+from .records import CATALOG, Record, is_catalog, read_labels
 
 _EVENT = {"long_name": "event number, as in event_id"}
 
@@ -59,6 +60,14 @@ def make_catalog(record: Record, measures: Measures, limits: tuple[float, ...]) 
             **_positions(("event",), np.array(column["east"]), np.array(column["north"]), record.on_sphere, "centroid"),
         },
     )
+
+
+def as_catalog(ds: xr.Dataset, needed: list[str]) -> xr.Dataset:
+    """A stored catalog, on ``event`` even if one was selected; or else that of the flashes' events."""
+    if not is_catalog(ds):
+        return ds.storms.catalog()
+    require_variables(check_stored(ds, CATALOG, "ds", CATALOG), ["event", *needed], "ds", CATALOG)
+    return ds if "event" in ds.dims else ds.reset_coords().set_coords("event").expand_dims("event")
 
 
 def make_tracks(record: Record, step: int) -> xr.Dataset:

@@ -11,15 +11,14 @@ from . import hulls
 from .flashes import Flashes, flatten, from_vectors
 
 SIZE_CLASSES = ("small", "medium", "large", "very large")
-SIZE_LIMITS = (170, 900, 8000)  # thesis, Table 4.3
 _NEAR = 60 * SECOND  # the paper's reach around the start, the peak and the end
 
 
 @dataclass(frozen=True)
 class Measures:
-    interval: int = 900 * SECOND  # of the peak and the temporal intensity
-    cell: float = 10.0  # km, of the spatial intensity
-    motion: str = "fit"
+    interval: int  # of the peak and the temporal intensity
+    cell: float  # km, of the spatial intensity
+    motion: str
 
 
 class Event(NamedTuple):
@@ -52,7 +51,7 @@ def each_event(flashes: Flashes, labels: np.ndarray) -> Iterator[tuple[int, Flas
         yield int(number), event[event.canonical_order()]
 
 
-def size_class(flash_count: np.ndarray, limits: tuple[float, ...] = SIZE_LIMITS) -> np.ndarray:
+def size_class(flash_count: np.ndarray, limits: tuple[float, ...]) -> np.ndarray:
     """Indices into `SIZE_CLASSES`. A limit belongs to the class below it."""
     return np.searchsorted(limits, flash_count, "left")
 

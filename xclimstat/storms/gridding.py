@@ -13,7 +13,7 @@ from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError, warn
 from ..core.intervals import Intervals, duration, read_intervals
 from ..core.locating import extent, locate, locate_lonlat
-from ..core.space import Space, contiguous_longitudes, find_coordinate, target_space
+from ..core.space import LATITUDE, LONGITUDE, Space, contiguous_longitudes, find_coordinate, target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import find_time, time_dims
 from ..core.units import is_per_month, try_quantity
@@ -193,8 +193,8 @@ def _project(points: Flashes, centred_on: Flashes) -> tuple[Any, np.ndarray, np.
 
 def _degrees(lon_dims: tuple[str, ...], lon: np.ndarray, lat_dims: tuple[str, ...], lat: np.ndarray) -> dict[Any, Any]:
     return {
-        "lat": (lat_dims, lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": (lon_dims, lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        "lat": (lat_dims, lat, LATITUDE),
+        "lon": (lon_dims, lon, LONGITUDE),
     }
 
 

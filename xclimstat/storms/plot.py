@@ -8,10 +8,10 @@ import xarray as xr
 from ..core import arguments
 from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.maps import draw_map, plain, pyplot
-from ..core.results import require_variables
 from ..core.space import contiguous_longitudes
+from .catalog import as_catalog
 from .events import SIZE_CLASSES
-from .records import Counts, read_labels, read_record
+from .records import Counts, is_catalog, read_labels, read_record
 
 # Paul Tol's muted colours, which colour-blind readers can tell apart.
 _COLOURS = np.array(["#CC6677", "#332288", "#DDCC77", "#117733", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499"])
@@ -34,7 +34,7 @@ def draw(ds: xr.Dataset, kind: str | None) -> Any:
 
 
 def _usual_kind(ds: xr.Dataset) -> str:
-    if ds.storms._is_catalog():
+    if is_catalog(ds):
         return "catalog"
     if {"month", "hour"} <= set(ds.dims):
         return "climatology"
@@ -144,7 +144,7 @@ def _events(ds: xr.Dataset) -> Any:
 
 
 def _catalog(ds: xr.Dataset) -> Any:
-    catalog = ds.storms._as_catalog(["start", "flash_count", "size_class"])
+    catalog = as_catalog(ds, ["start", "flash_count", "size_class"])
     figure, above, below = _map_over_timeline()
     on_sphere = "lon" in catalog.variables
     east, north = (catalog[name].values for name in (("lon", "lat") if on_sphere else ("x", "y")))
@@ -222,7 +222,6 @@ def _climatology(ds: xr.Dataset) -> Any:
 
 def _k_distance(ds: xr.Dataset) -> Any:
     ds = ds if "k_distance" in ds.variables else ds.storms.k_distance()
-    require_variables(ds, ["k_distance"], "ds", "storms.k_distance")
     distances = ds["k_distance"]
     known = distances.values[np.isfinite(distances.values)]
     figure, ax = pyplot().subplots(figsize=(6.5, 4), layout="constrained")

@@ -27,6 +27,7 @@ COUNTS = variables.Role(
     _COUNT_NAMES,
     could_be=lambda array: array.name != "event_id" and (units_of(array) or "1") in ("1", "count", "counts"),
 )
+CATALOG = "storms.catalog"
 _NOT_A_TIME = np.iinfo(np.int64).min
 
 
@@ -204,10 +205,14 @@ def scatter(
 Record = Table | Counts
 
 
+def is_catalog(ds: xr.Dataset) -> bool:
+    return ds.attrs.get("xclimstat_kind") == CATALOG
+
+
 def read_record(
     ds: xr.Dataset, variable: str | None = None, *, label: str | None = None, period: object = None
 ) -> Record:
-    if ds.attrs.get("xclimstat_kind") == "storms.catalog":
+    if is_catalog(ds):
         raise InputError("This is a catalog, which has no flashes. Call the method on the result of `storms.identify`.")
     space = target_space(ds, "flashes")
     if space.is_grid:

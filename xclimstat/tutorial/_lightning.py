@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..core.space import EARTH_RADIUS
+from ..core.space import EARTH_RADIUS, LATITUDE, LONGITUDE
 
 BEGIN = np.datetime64("2021-08-30T00:00", "ns")
 HOURS = 72
@@ -79,8 +79,8 @@ def flashes(seed: int, storms: tuple[Storm, ...] = STORMS, strays: int = 400) ->
         },
         {
             "time": ("flash", BEGIN + (3.6e6 * hour).astype("m8[ms]"), {"standard_name": "time"}),
-            "lat": ("flash", lat.round(4), {"standard_name": "latitude", "units": "degrees_north"}),
-            "lon": ("flash", lon.round(4), {"standard_name": "longitude", "units": "degrees_east"}),
+            "lat": ("flash", lat.round(4), LATITUDE),
+            "lon": ("flash", lon.round(4), LONGITUDE),
         },
         {"title": "Simulated lightning over Central Italy"},
     ).isel(flash=np.argsort(hour))

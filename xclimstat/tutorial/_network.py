@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from ..core.rain import rain_attrs
+from ..core.space import LATITUDE, LONGITUDE
 
 _GAUGES = 50
 _WAVES = 200
@@ -50,12 +51,12 @@ def gauge_network(seed: int) -> xr.Dataset:
             "lon": (
                 "station",
                 (10 + places[:, 0] / 78.9).round(3),
-                {"standard_name": "longitude", "units": "degrees_east"},
+                LONGITUDE,
             ),
             "lat": (
                 "station",
                 (44.1 + places[:, 1] / 111.2).round(3),
-                {"standard_name": "latitude", "units": "degrees_north"},
+                LATITUDE,
             ),
         },
         {"title": "Simulated hourly rain at a gauge network"},

@@ -9,7 +9,7 @@ from .flashes import Flashes
 _QUERIES = 2_000_000  # neighbours held at once
 
 
-def k_distance(points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
+def of_points(points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """The least radius around each point that holds a weight of ``k``, its own included; NaN if none does."""
     found = np.full(len(points), np.nan)
     if weights.sum() < k:
@@ -22,9 +22,9 @@ def k_distance(points: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     return found
 
 
-def daily_k_distance(flashes: Flashes, k: int) -> np.ndarray:
+def by_day(flashes: Flashes, k: int) -> np.ndarray:
     """The same in z-scores, for each flash in the window of its own day."""
     found = np.full(len(flashes), np.nan)
     for rows, points, in_day in standardized.days(flashes, k):
-        found[rows[in_day]] = k_distance(points, flashes.weights[rows], k)[in_day]
+        found[rows[in_day]] = of_points(points, flashes.weights[rows], k)[in_day]
     return found
