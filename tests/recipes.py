@@ -1,5 +1,6 @@
 """One small job for each accessor, on tutorial data, for the tests that all six must pass alike."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import xclimstat
 from xclimstat.tutorial import load
 
 STORED = Path(__file__).parent / "product" / "stored"
@@ -24,18 +26,18 @@ class Recipe:
 
 
 @cache
-def _terrain():
+def terrain():
     return load("terrain").isel(lat=slice(None, None, 4), lon=slice(None, None, 4))
 
 
 @cache
-def _storm_gauges():
+def storm_gauges():
     return load("storm_gauges").sel(time=slice("2021-08-31 12:15", "2021-08-31 14:00"))
 
 
 def _counts():
     cells = {"lat": np.arange(41.7, 44.3, 0.2), "lon": np.arange(10, 13.6, 0.2)}
-    return load("flashes").storms.grid(like=_storm_gauges().drop_dims("station").assign_coords(cells))
+    return load("flashes").storms.grid(like=storm_gauges().drop_dims("station").assign_coords(cells))
 
 
 RECIPES = {
@@ -53,14 +55,14 @@ RECIPES = {
     ),
     "lightrain": Recipe(
         cache(_counts),
-        lambda ds: ds.lightrain.fit(_storm_gauges(), **SHORT),
+        lambda ds: ds.lightrain.fit(storm_gauges(), **SHORT),
         lambda ds, fit: ds.lightrain.predict(fit, 4, seed=0),
         "flash_count", "precip",
     ),
     "orog": Recipe(
         cache(lambda: load("reanalysis").isel(time=slice(12))),
-        lambda ds: ds.orog.prepare(_terrain()).orog.fit(load("mountain_gauges"), **SHORT),
-        lambda ds, fit: ds.orog.prepare(_terrain()).orog.predict(fit, 4, seed=0),
+        lambda ds: ds.orog.prepare(terrain()).orog.fit(load("mountain_gauges"), **SHORT),
+        lambda ds, fit: ds.orog.prepare(terrain()).orog.predict(fit, 4, seed=0),
         "pr", "precip",
     ),
     "fusion": Recipe(
@@ -81,7 +83,7 @@ RECIPES = {
 OTHER_FITS = {
     "lightrain_paper": (
         "lightrain",
-        lambda ds: ds.lightrain.fit(_storm_gauges(), "M2", **SHORT),
+        lambda ds: ds.lightrain.fit(storm_gauges(), "M2", **SHORT),
         lambda ds, fit: ds.lightrain.predict(fit, 2, seed=0).precip,
     ),
     "lightrain_ratio": (
@@ -91,11 +93,20 @@ OTHER_FITS = {
     ),
     "orog_occurrence": (
         "orog",
-        lambda ds: ds.orog.prepare(_terrain()).orog.fit(load("mountain_gauges"), "occurrence", **SHORT),
-        lambda ds, fit: ds.orog.prepare(_terrain()).orog.predict(fit, 2, seed=0).precip,
+        lambda ds: ds.orog.prepare(terrain()).orog.fit(load("mountain_gauges"), "occurrence", **SHORT),
+        lambda ds, fit: ds.orog.prepare(terrain()).orog.predict(fit, 2, seed=0).precip,
     ),
 }
 
 
 def stored(name, version=1):
     return xr.load_dataset(STORED / f"{name}_format{version}.nc")
+
+
+def public_calls():
+    calls = {name: getattr(xclimstat, name) for name in xclimstat.__all__}
+    calls = {name: call for name, call in calls.items() if inspect.isfunction(call)}
+    for name in RECIPES:
+        accessor = getattr(xr.Dataset(), name)
+        calls |= {f"{name}.{method}": getattr(accessor, method) for method in dir(accessor) if method[0] != "_"}
+    return calls | {"tutorial.load": xclimstat.tutorial.load}

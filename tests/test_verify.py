@@ -80,7 +80,7 @@ def grid(lat, lon, steps=48):
 def test_stations_meet_their_cells_and_hours_their_days():
     observed = series(24 * np.array([[2.0], [4], [6], [1]]).repeat(3, 1))
     observed = observed.assign_coords(lat=("station", [40.1, 41.2, 41.9, 50]), lon=("station", [-0.9, 0.2, 1.1, 0]))
-    with pytest.warns(DataWarning, match="no forecast|not scored"):
+    with pytest.warns(DataWarning, match="off the grid|not scored"):
         found = verify(grid([42.0, 41, 40], [0.0, 1, 359]), observed)
     assert (found.crps, found["count"], found.unforecast) == (0, 6, 2)
 

@@ -12,7 +12,7 @@ from xclimstat.core.space import target_space
 
 
 def interpolated(grid, values, lon, lat):
-    located = locate_lonlat(target_space(grid), np.array(lon, float), np.array(lat, float))
+    located = locate_lonlat(target_space(grid, "at"), np.array(lon, float), np.array(lat, float))
     cells, weights = located.corners()
     return np.where(located.inside, (np.ravel(values)[cells] * weights).sum(axis=1), np.nan)
 
@@ -35,18 +35,18 @@ def test_a_projection_and_its_two_dimensional_coordinates_agree():
     grid = xr.Dataset(
         {"crs": ((), 0, crs.to_cf())}, {"y": 4e6 - 2000 * np.arange(20.0), "x": 5e6 + 2000 * np.arange(30.0)}
     )
-    lon, lat = target_space(grid).lonlat
+    lon, lat = target_space(grid, "at").lonlat
     curvilinear = xr.Dataset(coords={"lat": (("j", "i"), lat), "lon": (("j", "i"), lon)})
     rng = np.random.default_rng(0)
     points = xr.Dataset(coords={"lon": ("s", rng.uniform(21, 23, 500)), "lat": ("s", rng.uniform(58, 59, 500))})
-    a, b = (locate(target_space(g), target_space(points)) for g in (grid, curvilinear))
+    a, b = (locate(target_space(g, "at"), target_space(points, "at")) for g in (grid, curvilinear))
     assert 20 < a.inside.sum() < 480
     np.testing.assert_array_equal(a.inside, b.inside)
     np.testing.assert_array_equal(a.cell[a.inside], b.cell[a.inside])
 
 
 def test_distances_on_the_plane_are_great_circles():
-    space = target_space(xr.Dataset(coords={"lon": ("s", [178.0, -177]), "lat": ("s", [60.0, 63])}))
+    space = target_space(xr.Dataset(coords={"lon": ("s", [178.0, -177]), "lat": ("s", [60.0, 63])}), "at")
     points = Plane.around(space).kilometres(space)
     expected = pyproj.Geod(a=6371008.8, f=0).inv(178, 60, -177, 63)[2] / 1000
     assert np.linalg.norm(points[1] - points[0]) == pytest.approx(expected, rel=1e-4)

@@ -172,7 +172,7 @@ def test_figures(hours, gauges, fit, rain, scores):
     assert len(scores.fusion.plot().axes) == 4
     for ds, time, message in (
         (hours, None, "nothing merged"),
-        (rain, "1999", "not a stamp"),
+        (rain, "1999", "not among the steps"),
         (fit, fit.time[0], "dry"),
     ):
         with pytest.raises(InputError, match=message):
@@ -213,7 +213,11 @@ def test_bad_data_are_named(hours, gauges, rain):
         (rain, gauges, "already an ensemble"),
         (hours.drop_isel(lat=[5, 6]), gauges, "evenly spaced along `lat`"),
         (hours.expand_dims(level=2), gauges, "'level'"),
-        (hours, gauges.assign_coords(lat=gauges.lon.values * 0 + gauges.lat - 30), "No position in `gauges`"),
+        (
+            hours,
+            gauges.assign_coords(lat=gauges.lon.values * 0 + gauges.lat - 30),
+            "`gauges` and the rain do not overlap",
+        ),
         (hours, late, "do not nest"),
         (hours, gauges.precip.isel(time=[2, 1]), "In `gauges`.*goes backwards"),
         (hours, gauges.assign(precip=gauges.precip.where(gauges.precip < 3, -999)), "cannot be rain"),
@@ -308,3 +312,31 @@ def test_a_selection_of_hours_is_not_quietly_read_as_longer_steps(hours, gauges)
     with pytest.warns(xclimstat.DataWarning, match="`gauges_period='1 h'`"):
         radar.fusion.fit(seen.isel(time=[1, 3, 9]), **QUICK)
     assert radar.isel(time=[1, 3, 9]).fusion.fit(seen, period="1 h", **QUICK).sizes["time"] == 3
+
+
+def test_labelled_folds_follow_their_gauges(hours, gauges):
+    gauges = gauges.assign_coords(station=np.arange(gauges.sizes["station"]))
+    hour, folds = hours.isel(time=[-1]), (gauges.lon > gauges.lon.median()).astype(int)
+    for given in (folds, folds.to_series(), folds.drop_vars("station")):
+        found = hour.fusion.cross_validate(gauges.sortby("lat"), given, members=2, **QUICK).fold
+        np.testing.assert_array_equal(found.sortby("station"), folds)
+    with pytest.raises(InputError, match="`folds` has nothing for 1 of"):
+        hour.fusion.cross_validate(gauges, folds[1:], **QUICK)
+
+
+def test_the_cells_of_a_grid_can_be_stacked_into_gauges(hours):
+    hour = hours.isel(time=[-1])
+    cells = hour[["precip", "time_bnds"]].isel(lat=slice(5, None, 9), lon=slice(5, None, 9))
+    with pytest.raises(InputError, match=r"gauges\.stack"):
+        hour.fusion.merge(cells)
+    stacked = cells.stack(station=("lat", "lon"))
+    plain = stacked.reset_index("station")
+    xr.testing.assert_equal(*(hour.fusion.merge(one, 2, **QUICK).precip for one in (stacked, plain)))
+    assert hour.fusion.cross_validate(stacked, 2, members=2, **QUICK).crps.notnull().all()
+
+
+def test_neighbors_has_two_spellings(hours, gauges, fit):
+    few, also = (hours.fusion.fit(gauges, **{spelling: 2}, **QUICK) for spelling in ("neighbors", "neighbours"))
+    xr.testing.assert_identical(few, also)
+    assert not few.equals(fit)
+    xr.testing.assert_equal(hours.fusion.merge(gauges, 2, neighbours=2, **QUICK), hours.fusion.predict(few, 2, seed=1))

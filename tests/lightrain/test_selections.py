@@ -77,8 +77,9 @@ def test_one_step_needs_no_list(counts, gauges, quick):
 def test_gauges_whose_steps_are_in_doubt_get_a_warning(counts, gauges, quick):
     with pytest.warns(DataWarning, match="one stamp.*`given_period='15 min'`"):
         counts.lightrain.predict(quick, 2, given=gauges.precip.isel(time=6))
+    uneven = gauges.precip.isel(time=[1, 3, 7, 11])
     with pytest.warns(DataWarning, match="uneven stamps.*`gauges_period='15 min'`"):
-        counts.lightrain.fit(gauges.precip.isel(time=[1, 3, 7, 11]), **QUICK)
+        counts.lightrain.fit(uneven.assign_coords(time=uneven.time.values), **QUICK)
 
 
 def test_counts_on_end_stamped_gauges_need_no_bounds(counts, gauges, quick):
@@ -88,3 +89,14 @@ def test_counts_on_end_stamped_gauges_need_no_bounds(counts, gauges, quick):
 def test_the_papers_models_say_that_dry_gauges_do_not_stop_their_rain(counts, gauges):
     with pytest.warns(DataWarning, match="Every gauge is dry"):
         counts.lightrain.fit(gauges.assign(precip=gauges.precip.clip(max=0)), "M1", **QUICK)
+
+
+def test_compare_reads_held_out_gauges_by_their_own_keywords_and_sees_an_overlap(counts, gauges):
+    training, held_out = gauges.sel(station=~gauges.holdout), gauges.sel(station=gauges.holdout)
+    two, options = held_out.assign(pr=2 * held_out.precip), {"members": 5, **QUICK}
+    with pytest.raises(InputError, match="`held_out_variable='precip'`"):
+        counts.lightrain.compare(training, two, "M1", **options)
+    found = counts.lightrain.compare(training, two, "M1", held_out_variable="precip", **options)
+    xr.testing.assert_equal(found, counts.lightrain.compare(training, held_out, "M1", **options))
+    with pytest.warns(DataWarning, match=f"{held_out.station.size} places of `held_out` are in `gauges` too"):
+        counts.lightrain.compare(gauges, held_out, "M1", **options)

@@ -34,7 +34,7 @@ def hill(kind):
                 "lon": np.sort(lon % 360) if kind == "0..360" else lon,
             }
         )
-    space = target_space(ds)
+    space = target_space(ds, "at")
     dims, (lon, lat) = space.dims, space.lonlat
     if kind == "curvilinear":
         ds, dims = xr.Dataset(coords={"lat": (("j", "i"), lat), "lon": (("j", "i"), lon)}), ("j", "i")
@@ -271,3 +271,12 @@ def test_the_new_era5_layout_and_grib(downloaded):
     grib = grib.assign({name: (0 * grib.t + 3).drop_attrs(deep=False).assign_attrs(units="m s**-1") for name in "uv"})
     grib["pr"] = (0 * grib.u.isel(isobaricInhPa=0, drop=True)).assign_attrs(units="mm")
     np.testing.assert_allclose(grib.orog.prepare(dem, **ONE_LEVEL).v, 3, rtol=1e-5)
+
+
+def test_minus_999_is_a_code_unless_there_is_a_sea_floor():
+    era, dem = xclimstat.tutorial.load("reanalysis").isel(time=[0, 1]), xclimstat.tutorial.load("terrain")
+    dem.elevation[0, 0] = -999
+    with pytest.raises(InputError, match="holds -999 m"):
+        era.orog.prepare(dem)
+    dem.elevation[0, 1] = -850
+    assert era.orog.prepare(dem).elevation[0, 0] == 0

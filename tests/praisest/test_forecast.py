@@ -177,7 +177,11 @@ def test_figures(gauges, recent, fit):
     [
         (lambda ds: ds.assign_coords(lat=ds.lat + 0.01 * (ds.station == 7)), {}, "1 unknown stations.*'7'"),
         (lambda ds: ds.isel(station=[0, 1, 1]), {}, "where the fit has one site"),
-        (lambda ds: ds.drop_vars("time_bnds").isel(time=slice(0, None, 3)), {}, "step of 3 h, but the fit is for"),
+        (
+            lambda ds: ds.drop_vars("time_bnds").isel(time=slice(0, None, 3)),
+            {"label": "end"},
+            "step of 3 h, but the fit is for",
+        ),
         (lambda ds: ds.drop_vars("time_bnds"), {"period": "30 min"}, "Pass `freq='1 h'`"),
         (lambda ds: with_values(ds, np.nan), {}, "no value at all"),
         (lambda ds: with_values(ds, np.inf), {}, "cannot be rain"),
@@ -223,3 +227,23 @@ def test_one_step_needs_no_list_and_no_bounds(recent, fit):
     for one in (recent.isel(time=-1), recent[["precip"]].isel(time=-1)):
         xr.testing.assert_equal(forecast(one, fit), listed)
     assert len(listed.sel(lead=2).praisest.plot().axes) == len(listed.sel(lead=[2]).praisest.plot().axes)
+
+
+def test_one_lead_of_hindcasts_is_scored_at_its_valid_time(gauges, fit):
+    rain = forecast(gauges, fit, start=gauges.time.values[-40:-10]).compute()
+    by_lead = xclimstat.verify(rain, gauges, dim=["start", "station"]).crps
+    for one in (rain.sel(lead=3), rain.precip.sel(lead=3), rain.sel(lead=3).swap_dims(start="time")):
+        assert xclimstat.verify(one, gauges).crps == pytest.approx(float(by_lead.sel(lead=3)))
+    for total in (rain.sum("lead", keep_attrs=True), rain.precip.isel(start=0).sum("lead", keep_attrs=True)):
+        with pytest.raises(xclimstat.InputError, match=r"when each forecast began.*sum over `lead`"):
+            xclimstat.verify(total, gauges)
+    with pytest.raises(xclimstat.InputError, match="swap_dims"):
+        forecast(rain.sel(lead=3), fit)
+
+
+def test_a_nowcast_of_rain_stamped_at_the_start_needs_no_bounds(gauges, fit):
+    early = gauges.assign_coords(time=("time", gauges.time_bnds.values[:, 0], {"bounds": "time_bnds"}))
+    rain = forecast(early, fit, start=early.time.values[-40:-10]).compute()
+    assert xclimstat.verify(rain.precip, early).crps == xclimstat.verify(rain, gauges).crps
+    with pytest.warns(xclimstat.DataWarning, match="stamps have changed"):
+        xclimstat.verify(rain.precip.sel(lead=2), early)

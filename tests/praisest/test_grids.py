@@ -65,7 +65,7 @@ def test_a_merged_ensemble_of_a_few_hours_feeds_a_nowcast(radar, radar_fit):
 
 def test_points_on_a_grid_get_their_cells_forecast(radar, radar_fit):
     points = xr.Dataset(coords={"x": ("id", [20.4, 500], {"units": "km"}), "y": ("id", [29.7, 0], {"units": "km"})})
-    with pytest.warns(xclimstat.DataWarning, match="1 of the 2 places"):
+    with pytest.warns(xclimstat.DataWarning, match="1 of 2 places"):
         found = radar.praisest.forecast(radar_fit, 2, 4, at=points, seed=0).precip
     np.testing.assert_array_equal(found[..., 0], radar.praisest.forecast(radar_fit, 2, 4, seed=0).precip[..., 15, 10])
     assert found[..., 1].isnull().all()

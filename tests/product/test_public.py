@@ -1,25 +1,13 @@
-"""What a release offered stays: `released.txt` has each public call's arguments, and lines are only added to it."""
+"""What a release offered stays: `released.txt` has each public call's arguments, which are only ever added to."""
 
 import ast
 import inspect
 from pathlib import Path
 
 import pytest
-import xarray as xr
-from recipes import RECIPES
-
-import xclimstat
+from recipes import public_calls
 
 RELEASED = (Path(__file__).parent / "released.txt").read_text(encoding="utf-8").splitlines()
-
-
-def public_calls():
-    calls = {name: getattr(xclimstat, name) for name in xclimstat.__all__}
-    calls = {name: call for name, call in calls.items() if inspect.isfunction(call)}
-    for name in RECIPES:
-        accessor = getattr(xr.Dataset(), name)
-        calls |= {f"{name}.{method}": getattr(accessor, method) for method in dir(accessor) if method[0] != "_"}
-    return calls | {"tutorial.load": xclimstat.tutorial.load}
 
 
 def parse(line):

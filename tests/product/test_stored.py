@@ -40,3 +40,54 @@ def test_a_foreign_or_newer_fit_is_refused(name):
             recipe.run(recipe.inputs(), stored(other))
     with pytest.raises(InputError, match="Upgrade xclimstat"):
         recipe.run(recipe.inputs(), stored(name).assign_attrs(xclimstat_format=2))
+
+
+FITS = {name: (name, lambda ds, fit, r=RECIPES[name]: r.run(ds, fit)[r.gives]) for name in USERS_OF_FITS}
+FITS |= {name: (accessor, use) for name, (accessor, _, use) in OTHER_FITS.items()}
+OTHER_UNITS = {"s": (1 / 60, "min"), "h": (60, "min"), "km": (1000, "m"), "mm": (0.1, "cm"), "m3": (1000, "L")}
+
+
+def user_of(name):
+    accessor, use = FITS[name]
+    return lambda fit: use(RECIPES[accessor].inputs(), fit).compute()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_that_lacks_any_one_part_gives_the_same_or_is_refused(name):
+    fit, use = stored(name), user_of(name)
+    wanted, refused = use(fit), 0
+    own_attrs = [key for key in fit.attrs if key not in ("title", "source", "history", "Conventions")]
+    spoilt = [fit.drop_vars(key) for key in fit.data_vars if name != "fda" or "zone_id" in fit[key].dims[:2]]
+    for key in own_attrs:
+        spoilt.append(fit.copy())
+        del spoilt[-1].attrs[key]
+    for one in spoilt:
+        try:
+            np.testing.assert_array_equal(use(one), wanted)
+        except InputError:
+            refused += 1
+    assert refused > 2
+
+
+@pytest.mark.parametrize("name", [name for name in FITS if name not in ("fda", "lightrain_paper")])
+def test_a_fit_may_be_converted_to_other_units(name):
+    fit, use = stored(name), user_of(name)
+    changes = {key: OTHER_UNITS.get(array.attrs.get("units")) for key, array in fit.data_vars.items()}
+    converted = {
+        key: (fit[key].astype(float) * change[0]).assign_attrs(fit[key].attrs, units=change[1])
+        for key, change in changes.items()
+        if change
+    }
+    assert converted
+    np.testing.assert_allclose(use(fit.assign(converted)), use(fit), rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "masked"), [("orog", "tau"), ("lightrain", "gain"), ("fusion", "amount_slope"), ("praisest", "alpha")]
+)
+def test_a_masked_or_doubled_fit_is_refused(name, masked):
+    fit, use = stored(name), user_of(name)
+    with pytest.raises(InputError, match=f"missing or infinite values in '{masked}'"):
+        use(fit.assign({masked: fit[masked].where(fit[masked] < fit[masked].max())}))
+    with pytest.raises(InputError, match=r"'scenario'|selection from a fit"):
+        use(fit.expand_dims(scenario=2))

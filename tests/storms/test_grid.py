@@ -133,3 +133,12 @@ def test_lost_bounds_of_other_grids_get_a_warning(events):
 def test_months_are_not_taken_for_a_mean_length(events, freq):
     with pytest.raises(InputError, match="no fixed length"):
         events.storms.grid("1 degree", freq)
+
+
+def test_like_reads_the_stamps_of_rain_as_the_other_methods_do(events):
+    rain = xclimstat.tutorial.load("satellite_rain")
+    with pytest.warns(DataWarning, match="only the cells"):
+        assert events.storms.grid(like=rain.isel(time=37)).sizes["time"] > 1
+    ncep = rain.precip.thin(time=6).drop_attrs().assign_attrs(long_name="4xDaily Precipitation Rate", units="kg/m^2/s")
+    counts = events.storms.grid(like=ncep.rename("prate"))
+    np.testing.assert_array_equal(counts.time_bnds[:, 0], ncep.time)

@@ -1,12 +1,16 @@
 """The package's errors and warnings."""
 
+import contextlib
+import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]  # with the trailing separator
+_ARGUMENT: ContextVar[str | None] = ContextVar("argument", default=None)
 
 
 class InputError(ValueError):
@@ -21,13 +25,33 @@ class ConvergenceWarning(UserWarning):
     """A fit's Markov chains disagree or are too short, so its numbers cannot be trusted yet."""
 
 
+@contextlib.contextmanager
+def keywords_for(argument: str) -> Iterator[None]:
+    """While an argument is read, make messages name it, and advise ``<argument>_period`` and the like."""
+    token = _ARGUMENT.set(argument)
+    try:
+        yield
+    except InputError as error:
+        error.args = (_about_argument(str(error)),)
+        raise
+    finally:
+        _ARGUMENT.reset(token)
+
+
+def _about_argument(message: str) -> str:
+    if (argument := _ARGUMENT.get()) is None:
+        return message
+    message = re.sub(r"`(variable|label|period|accumulated)(?=[=`])", rf"`{argument}_\1", message)
+    return message if f"`{argument}`" in message else f"In `{argument}`: {message}"
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package we are."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_about_argument(message), category, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

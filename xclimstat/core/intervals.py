@@ -63,18 +63,20 @@ class Intervals:
     def named(self, dim: str) -> "Intervals":
         return replace(self, dim=dim)
 
+    def mark(self) -> dict[str, str]:
+        """What sub-daily bounds say, as an attribute of the stamps, since selecting a variable drops the bounds."""
+        if not len(self) or self.step >= DAY:
+            return {}
+        if np.array_equal(self.stamps, self.start):
+            return {"stamped_at": _start_mark(self.calendar, self.stamps)}
+        return {"stamped_at": f"end of {self.period}"} if np.array_equal(self.stamps, self.end) else {}
+
     def coords(self) -> dict[str, xr.Variable]:
         """The time coordinate and its bounds, for a result."""
         bounds = f"{self.dim}_bnds"
-        attrs = {
-            "standard_name": "time",
-            "axis": "T",
-            "bounds": bounds,
-            **({"comment": _GUESSED} if self.guessed else {}),
-        }
-        if len(self) and self.step < DAY and np.array_equal(self.stamps, self.start):
-            # Selecting a variable drops the bounds, and the default would be the end.
-            attrs["stamped_at"] = _start_mark(self.calendar, self.stamps)
+        attrs = {"standard_name": "time", "axis": "T", "bounds": bounds, **self.mark()}
+        if self.guessed:
+            attrs["comment"] = _GUESSED
         return {
             self.dim: xr.Variable(self.dim, self.calendar.dates(self.stamps), attrs),
             bounds: xr.Variable((self.dim, "bnds"), self.calendar.dates(np.stack([self.start, self.end], 1))),
@@ -164,14 +166,8 @@ def read_intervals(
             label = "end"
         if length is None:
             length, by_month = bounded.step, bounded.is_monthly
-
     elif label is None and is_marked_start(ds[dim], calendar, stamps):
         label = "start"
-    elif label is None and not instants and "stamped_at" in ds[dim].attrs and np.any(np.diff(stamps) < DAY):
-        warn(
-            f"The stamps of `{dim}` once began their intervals, but have lost their bounds and been changed since, so "
-            "they are now taken to end them. Pass the whole Dataset, or say which with the label 'start' or 'end'."
-        )
 
     spacing = int(np.diff(stamps).min()) if len(stamps) > 1 else None
     is_inferred = length is None
@@ -198,7 +194,7 @@ def read_intervals(
         warn(
             f"`{dim}` has no bounds, so each value is read as lasting {duration_text(length)}, the smallest gap "
             f"between its stamps. For a selection of days pass `period='1 day'`; `period={duration_text(length)!r}` "
-            "confirms totals. For an argument the keyword takes its name, as in `observed_period`."
+            "confirms totals."
         )
     return Intervals(dim, calendar, stamps, start, start + length, guessed=guessed)
 

@@ -7,14 +7,30 @@ import numpy as np
 import xarray as xr
 
 from .blocks import is_lazy
-from .errors import InputError, warn
+from .errors import InputError, listing, warn
 from .grids import Grid
 from .locating import Plane, extent, locate
-from .space import Space
+from .space import Space, target_space
+from .time_axis import time_dims
 
 SAME_PLACE = 0.05  # km
 _POSITION_ADVICE = " Check that latitude and longitude are not swapped, and the projection and units of x and y."
 _STATION_RULE = " A forecast station serves only a place within 50 m of it: predict at the places, with `at=`."
+
+
+def read_at(at: object) -> Space | None:
+    """The positions of the argument ``at``."""
+    if at is None:
+        return None
+    space = target_space(at, "at")
+    if empty := [dim for dim, size in zip(space.dims, space.shape) if size == 0]:
+        raise InputError(f"`at` is empty along {listing(empty)}. Check the selection that made it.")
+    if taken := [dim for dim in space.dims if dim in ("time", "member", *time_dims(space.ds))]:
+        raise InputError(
+            f"The positions of `at` lie on {listing(taken)}, which the result needs for itself. Put them on a "
+            f"dimension of their own, as in `at.rename_dims({taken[0]}='place').drop_vars({taken[0]!r})`."
+        )
+    return space
 
 
 def check_overlap(inside: np.ndarray, space: Space, places: Space, argument: str) -> None:

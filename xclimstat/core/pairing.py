@@ -7,10 +7,10 @@ import xarray as xr
 
 from .alignment import on_common_intervals, sum_onto
 from .calendars import is_dates
-from .errors import InputError, listing
+from .errors import InputError, keywords_for, listing
 from .intervals import Intervals
 from .matching import values_at
-from .observed import RainOptions, find_rain, keywords_for
+from .observed import RainOptions, find_rain
 from .rain import period_beside, read_rain
 from .space import find_space
 from .time_axis import bounds_name, find_time, with_time_dim
@@ -33,7 +33,7 @@ def pair(
         with keywords_for("observed"):
             return _read_beside(observed, observed_name, options, beside)
 
-    if is_nowcast := "lead" in forecast[name].dims:
+    if is_nowcast := _is_nowcast(forecast[name]):
         seen, seen_intervals = read_seen(None)
     elif _vagueness(forecast, name, own) > vagueness:
         seen, seen_intervals = read_seen(None)
@@ -66,6 +66,11 @@ def pair(
     labels = {key: coord for key, coord in (extra | coords).items() if coord is not None}
     paired = xr.Dataset({"forecast": predicted, "observed": truth}, labels)
     return paired["forecast"], paired["observed"], common
+
+
+def _is_nowcast(rain: xr.DataArray) -> bool:
+    """On ``lead``, or with one lead selected from many starts."""
+    return "lead" in rain.dims or ("time" in rain.coords and rain["time"].dims == ("start",))
 
 
 def _vagueness(ds: xr.Dataset, name: str, options: RainOptions) -> int:
@@ -108,12 +113,9 @@ def _by_labels(
 def _pair_leads(
     forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, options: RainOptions
 ) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
-    """A nowcast, whose valid ``time`` lies on ``lead`` and perhaps ``start``, and repeats."""
-    if (
-        "time" not in forecast.variables
-        or "lead" not in forecast["time"].dims
-        or not is_dates(forecast["time"].variable)
-    ):
+    """A nowcast, whose valid ``time`` lies on ``lead``, ``start`` or both, and may repeat."""
+    along = "lead" if "lead" in forecast[name].dims else "start"
+    if "time" not in forecast.coords or along not in forecast["time"].dims or not is_dates(forecast["time"].variable):
         raise InputError("A forecast on `lead` needs the valid `time` of each lead as a coordinate.")
     if options.accumulated:
         raise InputError("`accumulated` cannot be read along `lead`. Take the differences between leads first.")
@@ -121,8 +123,8 @@ def _pair_leads(
     dates, first, inverse = np.unique(valid.values.ravel(), return_index=True, return_inverse=True)
     # Reading a trace of rain on the distinct times gives their intervals, and the factor to mm.
     trace = "time", np.full(len(dates), 1e-9), {"units": units_of(forecast[name])}
-    axis = xr.Dataset({name: trace}, {"time": dates})
-    if (bounds := bounds_name(forecast, "time", along="lead")) is not None:
+    axis = xr.Dataset({name: trace}, {"time": ("time", dates, valid.attrs)})
+    if (bounds := bounds_name(forecast, "time", along=along)) is not None:
         axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
     factor, intervals = _read_beside(axis, name, options, seen_intervals)
     index = xr.Variable(valid.dims, inverse.reshape(valid.shape))

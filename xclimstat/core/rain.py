@@ -12,8 +12,10 @@ from .calendars import DAY, HOUR, SECOND, duration_text
 from .errors import InputError
 from .intervals import Intervals, read_intervals
 from .space import Space
+from .stamps import warn_if_bounds_lost
 from .time_axis import bounds_name, find_time, read_stamps
 from .units import conversion, is_per_month, magnitude, try_quantity, units_error, units_of
+from .variables import is_member_dim
 
 _ROUND_OFF = 0.05  # mm in a step of up to a day; packing and differencing leave less than this below zero
 _EXAMPLES = ("mm", "mm/day", "mm/h", "kg m-2 s-1")
@@ -64,31 +66,33 @@ def read_rain(
     dim = find_time(array)
     units = units_of(array) or ""
     depth, rate = conversion(units, "mm", water=True), conversion(units, "mm/s", water=True)
-    values = magnitude(array)
+    values, label = magnitude(array), label or ncep_label(ds, array)
     if depth is not None:
         values = values if depth.scale == 1 else values * depth.scale
         values, intervals = ecmwf.read_amounts(ds, values, label=label, period=period, accumulated=accumulated)
     elif rate is not None:
         if accumulated:
             raise InputError(f"`{name}` is a rate ({units!r}), so it cannot be a running total. Drop `accumulated=`.")
-        intervals = read_intervals(ds, dim, label=label or _ncep_label(ds, array, dim), period=period)
+        intervals = read_intervals(ds, dim, label=label, period=period)
         factor = rate.scale * _seconds(intervals, units)
         values = (values * xr.Variable(dim, factor)).astype(values.dtype)
     else:
         raise units_error(array, "a depth or a rate of rain", _EXAMPLES, _hint(units))
+    if label is None and not accumulated and not intervals.from_bounds:
+        is_grid = sum(array.sizes[d] > 1 and not is_member_dim(ds, d) for d in array.dims if d != dim) > 1
+        warn_if_bounds_lost(ds, intervals, f"`{name}`", period, is_grid)
     longest = int(intervals.lengths.max())
     checked = map_blocks(_check, values.data, f"`{name}` (units {units!r})", longest)
     return values.copy(deep=False, data=checked), intervals
 
 
-def _ncep_label(ds: xr.Dataset, array: xr.DataArray, dim: str) -> str | None:
+def ncep_label(ds: xr.Dataset, array: xr.DataArray) -> str | None:
     """The rates of the NCEP/NCAR and NCEP/DOE reanalyses are means over the six hours that start at the stamp."""
     marks = f"{array.attrs.get('long_name')} {array.attrs.get('dataset')}"
-    return (
-        "start"
-        if re.search(r"4xDaily|NCEP(/NCAR|/DOE AMIP-II)? Reanalysis", marks) and not bounds_name(ds, dim)
-        else None
-    )
+    if not re.search(r"4xDaily|NCEP(/NCAR|/DOE AMIP-II)? Reanalysis", marks):
+        return None
+    is_rate = conversion(units_of(array) or "", "mm/s", water=True) is not None
+    return "start" if is_rate and not bounds_name(ds, find_time(array)) else None
 
 
 def period_beside(ds: xr.Dataset, name: str, other: Intervals) -> str | None:

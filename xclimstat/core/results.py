@@ -1,4 +1,4 @@
-"""Making a result ready for netCDF and Zarr, and knowing a stored one again."""
+"""Making a result ready for netCDF and Zarr."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +9,10 @@ import xarray as xr
 from .._version import __version__
 from .blocks import is_lazy
 from .calendars import Calendar, is_dates
-from .errors import InputError
+from .stored import FORMAT
 from .time_axis import bounds_name
 from .units import dequantify
 
-FORMAT = 1
 _STALE_GLOBALS = ("featureType", "cdm_data_type", "frequency", "conventions", "standard_name_vocabulary",
                   "xclimstat_format", "xclimstat_kind")  # fmt: skip
 _LINKS = ("bounds", "grid_mapping")
@@ -62,26 +61,6 @@ def finish(
         {**inherited, "Conventions": "CF-1.11", "title": title, "history": history, **stamp, **(attrs or {})}
     )
     return cleaned
-
-
-def check_stored(stored: object, kind: str, argument: str, maker: str) -> xr.Dataset:
-    """Make sure that an argument is a result of the given kind, in a format that this release reads."""
-    found = stored.attrs.get("xclimstat_kind") if isinstance(stored, xr.Dataset) else None
-    if not isinstance(stored, xr.Dataset) or found != kind:
-        what = f"a result of kind {found!r}" if found else f"a {type(stored).__name__} without its attributes"
-        raise InputError(f"`{argument}` must be the result of `{maker}`; got {what}.")
-    version = stored.attrs.get("xclimstat_format")
-    if not isinstance(version, int | np.integer) or version > FORMAT:
-        raise InputError(
-            f"`{argument}` has xclimstat_format = {version}, and xclimstat {__version__} reads up to {FORMAT}. "
-            "Upgrade xclimstat."
-        )
-    return stored
-
-
-def require_variables(stored: xr.Dataset, names: list[str], argument: str, maker: str) -> None:
-    if lacking := [name for name in names if name not in stored.variables]:
-        raise InputError(f"`{argument}` lacks `{'`, `'.join(lacking)}`. Pass the whole result of `{maker}`.")
 
 
 def _brief(value: object) -> str:

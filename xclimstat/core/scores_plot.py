@@ -7,7 +7,7 @@ import xarray as xr
 
 from .errors import InputError, listing
 from .maps import plain, pyplot
-from .results import require_variables
+from .stored import require_variables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

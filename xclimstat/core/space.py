@@ -180,7 +180,7 @@ class Space:
             known = conversion(units_of(self.ds[self.x_name]) or "", "m")
             marks = ({"units": "m", "long_name": "position"} if known else {},) * 2
         coords = {name: (dim, part.ravel()[flat], attrs) for name, part, attrs in zip(names, parts, marks)}
-        return target_space(xr.Dataset(coords=coords))
+        return target_space(xr.Dataset(coords=coords), dim)
 
     def cell_areas(self) -> np.ndarray:
         """The relative area of each grid cell, from the centres: the bounds in files are often wrong."""
@@ -218,7 +218,7 @@ def find_space(ds: xr.Dataset, array: xr.DataArray) -> Space | None:
     return Space(ds, dims, lat, lon, y, x, grid_mapping_name(ds, array))
 
 
-def target_space(data: object, argument: str = "at") -> Space:
+def target_space(data: object, argument: str) -> Space:
     """The positions in any Dataset or DataArray, whatever else it holds."""
     ds = as_dataset(data, argument)
     return require_space(

@@ -89,6 +89,8 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: str) -> tuple[Calendar, np
     valid = data.coords.get("valid_time")
     if valid is not None and dim in valid.dims and not np.array_equal(load_small(valid).squeeze(), dates.squeeze()):
         raise InputError(f"`{dim}` is when each forecast began, not when it is valid. {_valid_time_advice(valid)}")
+    if dim == "start" and data[dim].attrs.get("standard_name") == "forecast_reference_time":
+        raise InputError(f"`start` is when each forecast began, not when it is valid. {_nowcast_advice(data)}")
     calendar = Calendar.of(dates)
     stamps = to_seconds(calendar.ticks(dates))
     for wrong, problem, fix in (
@@ -106,6 +108,15 @@ def _valid_time_advice(valid: xr.DataArray) -> str:
     return (
         f"Put the steps in one row with `ds.stack(t={valid.dims}, create_index=False).swap_dims(t='valid_time')`, "
         "and pass `accumulated=` if the rain is a running total."
+    )
+
+
+def _nowcast_advice(data: xr.Dataset | xr.DataArray) -> str:
+    if "time" in data.coords:
+        return "Select one `lead`, and use `ds.swap_dims(start='time')`."
+    return (
+        "Its valid `time` is lost, as by a sum over `lead`. Stamp each total with the end of what it covers, as in "
+        "`ds.rename(start='time').assign_coords(time=ends)`, and pass its `period=`."
     )
 
 

@@ -11,7 +11,8 @@ from ..core.accessor import Accessor, routed
 from ..core.blocks import is_lazy
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed
-from ..core.results import check_stored, finish, require_variables
+from ..core.results import finish
+from ..core.stored import check_stored, require_attrs, require_variables
 from . import cleaning, elements
 from .elements import Names
 from .monthly import Rules, to_monthly
@@ -385,7 +386,8 @@ class FdaAccessor(Accessor):
             raise InputError(
                 "`zones` has no zones along `zone_id`. Select them with a list, as in `sel(zone_id=[1, 2])`."
             )
-        require_variables(zones, ["center", "center_cycle", "cycle_scale", "basis_variable"], "zones", "fda.zones")
+        require_variables(zones, assignment.NEEDED, "zones", "fda.zones")
+        require_attrs(zones, assignment.NEEDED_ATTRS, "zones", "fda.zones")
         stored = smoothed_elements(zones)
         ds = cleared(self._ds, "smooth")
         wanted = elements.choose(
@@ -428,7 +430,10 @@ class FdaAccessor(Accessor):
         arguments.integer("resamples", resamples, 1, 100_000)
         seed = resolve_seed(seed)
         ds = unspread(cleared(check_stored(self._ds, _ZONES, "ds", "fda.cluster"), "stability"))
-        require_variables(ds, ["zone", "weight", "is_medoid", "coefficients", "basis_variable"], "ds", "fda.zones")
+        require_variables(
+            ds, ["zone", "weight", "is_medoid", "coefficients", "basis_variable", "basis_role"], "ds", "fda.zones"
+        )
+        require_attrs(ds, (*assignment.NEEDED_ATTRS, "cluster_method"), "ds", "fda.zones")
         records = smoothed_records(ds)
         if not records or not assignment.same_period(records, ds):
             raise InputError(
@@ -442,6 +447,7 @@ class FdaAccessor(Accessor):
             {"resamples": resamples, "seed": seed},
             title="Climate zones",
             kind=_ZONES,
+            attrs=recorded("stability", {"seed": seed}),
         )
 
     def plot(self, kind: str | None = None) -> "Figure":

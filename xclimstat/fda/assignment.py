@@ -7,9 +7,13 @@ import xarray as xr
 
 from ..core.blocks import whole_along
 from ..core.results import described
+from ..core.stored import require_variables
 from .elements import Record
 from .medoids import distances
 from .smoothing import times
+
+NEEDED = ("zone_id", "center", "center_cycle", "cycle_scale", "basis_variable", "basis_role")
+NEEDED_ATTRS = ("smooth_first_month", "smooth_months", "cluster_metric")
 
 
 def same_period(records: list[Record], zones: xr.Dataset) -> bool:
@@ -21,6 +25,7 @@ def same_period(records: list[Record], zones: xr.Dataset) -> bool:
 
 def projections(zones: xr.Dataset) -> tuple[list[np.ndarray], np.ndarray]:
     """For each element the (time, basis) matrix, and the offset, that turn series into scaled coefficients."""
+    require_variables(zones, ("coefficient_scale", "projection_offset"), "zones", "fda.zones")
     scale, names = zones["coefficient_scale"].values, zones["basis_variable"].values
     matrix = zones["projection"].transpose(..., "basis").values * scale
     return [matrix[:, names == name] for name in dict.fromkeys(names)], zones["projection_offset"].values * scale

@@ -8,8 +8,8 @@ import xarray as xr
 from ..core import arguments
 from ..core.errors import InputError
 from ..core.maps import draw_map, map_positions, plain, pyplot
-from ..core.results import require_variables
 from ..core.space import find_space, require_space
+from ..core.stored import require_variables
 from . import elements
 from .series import smoothed_elements
 from .stages import suffixed

@@ -10,7 +10,8 @@ from ..core.accessor import Accessor, routed
 from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed, warn_if_unconverged
 from ..core.observed import RainOptions
-from ..core.results import check_stored, finish
+from ..core.results import finish
+from ..core.stored import check_stored
 from ..core.variables import Data
 from .inputs import READING_OPTIONS, in_radar_order, read_inputs, read_radar
 
@@ -222,7 +223,7 @@ class FusionAccessor(Accessor):
         from .model import Model
         from .prediction import ensemble, matched, read_target, with_all_dims
 
-        model, seed = Model.stored(check_stored(fit, _FIT, "fit", _FIT).attrs), resolve_seed(seed)
+        model, seed = Model.stored(check_stored(fit, _FIT, "fit", _FIT)), resolve_seed(seed)
         reading = RainOptions(variable, label, period, accumulated)
         source = read_radar(self._ds, reading)
         grid, radar, fit, intervals = matched(source, with_all_dims(fit), model)

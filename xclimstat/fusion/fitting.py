@@ -99,7 +99,7 @@ def _gauge_coords(inputs: Inputs) -> dict[str, xr.Variable]:
     places, (station,) = inputs.places, inputs.gauges.space.dims
     names = inputs.gauges.depth[station].values[places.which]
     columns = {
-        "gauge_name": (names.astype(str), {"long_name": "the gauge's label, or else its index"}),
+        "gauge_name": (np.array([str(name) for name in names]), {"long_name": "the gauge's label, or else its index"}),
         "gauge_east": (places.points[:, 0], {"long_name": "distance east on the radar's plane", "units": "km"}),
         "gauge_north": (places.points[:, 1], {"long_name": "distance north on the radar's plane", "units": "km"}),
         "gauge_row": (places.pixels[:, 0], {"long_name": "pixels from the radar's southern row", "units": "1"}),

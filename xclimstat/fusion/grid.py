@@ -69,6 +69,8 @@ class RadarGrid:
         centre = attrs.get("fusion_centre")
         if centre is not None and space.lonlat is None:
             raise InputError(f"The fit's radar had latitude and longitude, and `{name}` has not. Use that radar.")
+        if centre is None and space.xy is None:
+            raise InputError(f"The fit's radar had only x and y, and `{name}` has not. Use that radar.")
         grid = cls.of(space, name, Plane(None if centre is None else (float(centre[0]), float(centre[1]))))
         (low, high, size), (fit_low, fit_high, fit_size) = (
             np.reshape(one["fusion_grid"], (3, 2)) for one in (grid.attrs(), attrs)

@@ -62,7 +62,7 @@ def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inpu
     grid = RadarGrid.of(radar.space, str(radar.depth.name))
     seen = read_observed(gauges, "gauges", RainOptions.among(options, "gauges"), beside=radar.intervals)
     if options["period"] is None:
-        warn_if_selection(radar.intervals, seen.intervals, "The radar", "period")
+        warn_if_selection(radar.intervals, seen.intervals, "The radar")
     if seen.space.is_grid:
         raise InputError(
             f"`gauges` is a grid on {listing(seen.space.dims)}, but must be stations on one dimension. To use its "

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..core.errors import InputError
 from ..core.fits import draw_of_member
+from ..core.stored import require_finite
 from ..stats.fields import Sites, canonical_order, correlation
 from ..stats.streams import generator
 from . import neighbors
@@ -92,6 +93,7 @@ class Simulator:
                     raise InputError("The radar has rain in a step that was dry when fitted. Fit this radar first.")
                 rain[step][:, self._places.which[seen]] = 0
             elif status[step] != NO_RADAR and seen.any():
+                require_finite(dict(zip(self._model.parameters, parameters[step].T)), "fusion.fit")
                 given = [dict(zip(self._model.parameters, row)) for row in parameters[step, draws]]
                 streams = [generator(self._seed, "fusion.predict", ends[step], member) for member in members]
                 drawn = self._step(

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from ..core import arguments
 from ..core.errors import InputError, listing
 from ..core.intervals import Intervals
 from ..core.rain import depth_argument
+from ..core.stored import require_attrs
 from ..core.units import positive_quantity, quantity
 
 
@@ -64,8 +66,9 @@ class Model:
         return {f"fusion_{name}": value for name, value in vars(self).items()}
 
     @classmethod
-    def stored(cls, attrs: Mapping[str, Any]) -> "Model":
-        return cls(**{name: kind(attrs[f"fusion_{name}"]) for name, kind in cls.__annotations__.items()})
+    def stored(cls, fit: xr.Dataset) -> "Model":
+        require_attrs(fit, [f"fusion_{name}" for name in (*cls.__annotations__, "grid")], "fit", "fusion.fit")
+        return cls(**{name: kind(fit.attrs[f"fusion_{name}"]) for name, kind in cls.__annotations__.items()})
 
 
 def read_model(intervals: Intervals, options: Mapping[str, Any]) -> Model:

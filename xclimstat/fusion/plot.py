@@ -9,9 +9,9 @@ from ..core.errors import InputError
 from ..core.intervals import Intervals, read_intervals, select_time
 from ..core.maps import draw_map, map_positions, plain, pyplot, rain_style
 from ..core.rain import depth_argument, is_wet
-from ..core.results import require_variables
 from ..core.scores_plot import plot_scores
 from ..core.space import require_space
+from ..core.stored import require_variables
 from ..core.time_axis import find_time
 from ..core.traces import plot_traces
 from .prediction import with_all_dims

@@ -14,12 +14,13 @@ from ..core.calendars import HOUR
 from ..core.errors import InputError, listing
 from ..core.fits import member_coord, with_sample_dims
 from ..core.intervals import Intervals, read_intervals
+from ..core.matching import read_at
 from ..core.memory import refuse_if_too_large
 from ..core.observed import Observed
 from ..core.rain import rain_attrs, record_depth
-from ..core.results import require_variables
-from ..core.space import Space, target_space
+from ..core.space import Space
 from ..core.stepwise import by_members, by_steps
+from ..core.stored import read_parameters, require_variables
 from ..core.time_axis import bounds_name, find_time, with_time_dim
 from .grid import Places, RadarGrid
 from .members import Simulator
@@ -51,7 +52,7 @@ class Target:
 def read_target(grid: RadarGrid, at: object, members: int, gauge_noise: bool | None) -> Target:
     arguments.choice("gauge_noise", gauge_noise, (None, True, False))
     member_coord(members)
-    space = grid.space if at is None else target_space(at)
+    space = read_at(at) or grid.space
     if clashes := [name for name in (*space.dims, *space.coords()) if name in _OWN_NAMES]:
         raise InputError(f"The positions carry {listing(set(clashes))}, as the result does. Use `rename` first.")
     places = grid.own_places() if at is None else grid.places(space, "at")
@@ -105,11 +106,13 @@ def simulate(
     progress: bool,
 ) -> tuple[Any, Any]:
     """The members (member, time, *shape), and the radar and the gauges at the target (2, time, *shape)."""
-    model, dim = Model.stored(fit.attrs), find_time(fit)
+    model, dim = Model.stored(fit), find_time(fit)
     needed = [*model.parameters, *_FIELDS, *_GAUGE_COORDS, "status", "gauges_used", "reading", "rhat", "ess"]
     require_variables(fit, needed + ["weight_field"] * (model.kernel == "fixed"), "fit", "fusion.fit")
     if "gauge" not in fit.dims:
         raise InputError("`fit` has lost its dimension 'gauge'. Select with a list, as in `isel(gauge=[0])`.")
+    units = {name: PARAMETERS[name].units for name in model.parameters}
+    fit = read_parameters(fit, units, (dim, "chain", "draw"), "fusion.fit")
     gauges, pixels = np.hsplit(np.stack([load_small(fit[name]) for name in _GAUGE_COORDS], axis=-1), 2)
     weighting = None
     weight_fields = xr.Variable(

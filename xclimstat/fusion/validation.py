@@ -4,12 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..core import arguments
 from ..core.errors import InputError
 from ..core.fits import member_coord, warn_if_unconverged
+from ..core.matching import cell_or_station
+from ..core.observed import Observed
 from ..core.rain import rain_attrs
+from ..core.space import find_space
 from ..stats.fields import canonical_order
 from ..stats.streams import generator
 from ..verify import verify
@@ -30,7 +34,11 @@ def read_folds(folds: Any, inputs: Inputs, seed: int) -> np.ndarray:
     if np.ndim(folds) == 0:
         dealt = generator(seed, "fusion.folds").permutation(count) % arguments.integer("folds", folds, 2, count)
         return dealt[np.argsort(canonical_order(inputs.places.points))]
-    labels = np.asarray(folds)
+    labels = np.asarray(
+        _in_order(xr.DataArray(folds, name="folds"), inputs.gauges)
+        if isinstance(folds, xr.DataArray | pd.Series)
+        else folds
+    )
     if (
         labels.shape != (total,)
         or labels.dtype.kind not in "iub"
@@ -41,6 +49,21 @@ def read_folds(folds: Any, inputs: Inputs, seed: int) -> np.ndarray:
             f"folds; got {labels.dtype} of shape {labels.shape}."
         )
     return labels[inputs.places.which].astype(int)
+
+
+def _in_order(folds: xr.DataArray, gauges: Observed) -> np.ndarray:
+    """Folds go by their labels, else by their positions, else by their order."""
+    (station,) = gauges.space.dims
+    own, given = gauges.depth.indexes.get(station), folds.indexes.get(station)
+    if own is not None and given is not None and given.is_unique:
+        index = given.get_indexer(own)
+    elif folds.ndim == 1 and (space := find_space(folds.to_dataset(), folds)) is not None:
+        index = np.where(np.isnan(gauges.space.plane[0]), 0, cell_or_station(space, gauges.space))
+    else:
+        return folds.values
+    if lacking := np.sum(index < 0):
+        raise InputError(f"`folds` has nothing for {lacking} of the gauges. Make it from these gauges.")
+    return folds.values[index]
 
 
 def _held_out(inputs: Inputs, fitter: Fitter, folds: np.ndarray, members: int, progress: bool) -> xr.Variable:

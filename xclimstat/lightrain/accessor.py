@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from ..core import arguments
-from ..core.accessor import Accessor
+from ..core.accessor import Accessor, routed
 from ..core.errors import InputError, listing
 from ..core.fits import Effort, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
 from ..core.intervals import duration, read_intervals
+from ..core.matching import read_at
 from ..core.observed import RainOptions, read_observed
-from ..core.results import check_stored, finish
+from ..core.results import finish
 from ..core.space import target_space
-from ..core.stamps import warn_if_bounds_lost
+from ..core.stored import check_stored, require_attrs
 from ..core.time_axis import find_time
 from ..core.units import positive_quantity
 from ..core.variables import Data
@@ -85,8 +86,6 @@ class LightrainAccessor(Accessor):
         from . import ratios
 
         gridded = read_observed(rain, "rain", RainOptions(rain_variable, rain_label, rain_period, rain_accumulated))
-        if rain_label is None:
-            warn_if_bounds_lost(rain, gridded.intervals, "`rain`", "rain_label")
         reading = RainOptions(gauges_variable, gauges_label, gauges_period, gauges_accumulated)
         seen = None if gauges is None else read_observed(gauges, "gauges", reading, beside=gridded.intervals)
         result = ratios.learn(read_record(self._ds), gridded, seen, checked_limits(size_limits), progress)
@@ -316,8 +315,9 @@ class LightrainAccessor(Accessor):
         from . import dynamic, paper
         from .inputs import read_gauges_on, read_lightning
 
-        fit = with_sample_dims(check_stored(fit, _FIT, "fit", "lightrain.fit"))
-        coords, seed, places = member_coord(members), resolve_seed(seed), None if at is None else target_space(at)
+        fit = with_sample_dims(check_stored(fit, _FIT, "fit", _FIT))
+        require_attrs(fit, ["model"], "fit", _FIT)
+        coords, seed, places = member_coord(members), resolve_seed(seed), read_at(at)
         lightning = read_lightning(self._ds, variable, label, period)
         if fit.attrs["model"] != "dynamic":
             if given is not None:
@@ -353,6 +353,10 @@ class LightrainAccessor(Accessor):
         members: int = 200,
         seed: int | None = None,
         progress: bool = True,
+        held_out_variable: str | None = None,
+        held_out_label: str | None = None,
+        held_out_period: Any = None,
+        held_out_accumulated: Any = None,
         **options: Any,
     ) -> xr.Dataset:
         """Fit several models and rank them, as Tables 12 to 15 of the paper do.
@@ -365,6 +369,8 @@ class LightrainAccessor(Accessor):
             Names as in `fit`, with ``" memory"`` after any of the paper's.
         threshold, members, seed, progress
             As in ``xclimstat.verify`` and `predict`.
+        held_out_variable, held_out_label, held_out_period, held_out_accumulated
+            For gauges whose name or intervals cannot be told. By default, as for ``gauges``.
         **options
             Keywords of `fit`, such as ``lag`` or ``neighbors``. The dynamic model gets those that it takes.
 
@@ -374,18 +380,14 @@ class LightrainAccessor(Accessor):
             On ``model``, best CRPS first: ``dic`` and ``dic_rank`` (among the paper's), ``coverage``, ``poht``,
             ``pod``, ``pofd``, ``rmse``, ``hss``, ``crps`` and ``above_95``.
         """
-        from .comparison import compare
+        from .comparison import Scoring, compare
 
+        routed("compare", options, LightrainAccessor.fit)  # refuses an unknown one
+        own = held_out_variable, held_out_label, held_out_period, held_out_accumulated
+        reading = RainOptions(*(a if b is None else b for a, b in zip(RainOptions.among(options, "gauges"), own)))
+        scoring = Scoring(held_out, reading, threshold, members, resolve_seed(seed))
         table = compare(
-            self,
-            gauges,
-            held_out,
-            [models] if isinstance(models, str) else list(models),
-            threshold,
-            members,
-            resolve_seed(seed),
-            progress,
-            options,
+            self._ds, gauges, [models] if isinstance(models, str) else list(models), scoring, progress, options
         )
         settings = {"models": models, "threshold": threshold, "members": members}
         return finish(

@@ -19,9 +19,9 @@ from ..core.memory import refuse_if_too_large
 from ..core.observed import RainOptions, read_observed
 from ..core.progress import track
 from ..core.rain import rain_attrs
-from ..core.results import require_variables
 from ..core.space import Space
 from ..core.stepwise import steps_per_block
+from ..core.stored import read_parameters, require_finite, require_variables
 from ..stats import streams
 from ..stats.fields import Sites, canonical_subset, correlation
 from ..stats.truncated import seed_kernels
@@ -244,7 +244,9 @@ def predict(
     if gauges is not None:
         places.append((gauges.space, np.arange(gauges.depths.shape[1])))
         depths, gauge_points = gauges.depths, plane.kilometres(gauges.space)
-    draws = pooled_draws(fit, _ATTRS)
+    units = {name: own for name, (_, own) in _ATTRS.items()}
+    draws = pooled_draws(read_parameters(fit, units, ("chain", "draw"), "lightrain.fit"), units)
+    require_finite(draws, "lightrain.fit")
     ensemble = _Ensemble(
         _Reader.of(lightning, *places), Sites(points[order], gauge_points), restore, draws, steps.step / HOUR, seed
     )

@@ -12,9 +12,9 @@ from ..core.calendars import duration_text
 from ..core.errors import InputError, warn
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
-from ..core.locating import Located, locate
+from ..core.locating import Located, Plane, locate
 from ..core.matching import check_overlap
-from ..core.observed import Observed
+from ..core.observed import Observed, without_copies
 from ..core.rain import rain_dataset
 from ..core.space import Space
 from ..storms.records import checked_counts, read_count_grid, with_steps
@@ -115,6 +115,10 @@ def read_gauges_on(observed: Observed, space: Space, steps: Intervals, argument:
     east, north = (part.ravel() for part in observed.space.plane)
     order = np.lexsort((np.nansum(depths, axis=0).round(2), east % 360 if observed.space.lonlat else east, north))
     order = order[usable[order]]
+    if not observed.space.is_grid:
+        points = Plane.around(observed.space).kilometres(observed.space)
+        depths[:, order] = without_copies(depths[:, order], points[order], argument)
+        order = order[~np.isnan(depths[:, order]).all(axis=0)]
     return Gauges(depths[:, order], observed.space.pick(order, "gauge"))
 
 

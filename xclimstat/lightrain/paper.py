@@ -18,10 +18,10 @@ from ..core.intervals import Intervals, read_intervals
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
 from ..core.memory import refuse_if_too_large
-from ..core.results import check_stored, require_variables
 from ..core.space import Space
 from ..core.stepwise import by_members
-from ..core.time_axis import find_time
+from ..core.stored import check_stored, read_parameters, require_attrs, require_finite, require_variables
+from ..core.time_axis import find_time, time_dims
 from ..core.units import quantity
 from ..stats import streams
 from . import paper_mean, paper_sampler
@@ -42,6 +42,7 @@ _ATTRS = {
     "b2": "factor of the decay after the peak",
     "deviance": "deviance given T and S",
 }
+_STORED = ("memory", "lag_steps", "neighbors", "class_ratios", "class_limits", "grid_corners")
 _RATE_NAMES = {0: (), 1: ("kappa",), 2: ("b1", "b2")}
 
 
@@ -271,7 +272,10 @@ def predict(
     lightning: Lightning, fit: xr.Dataset, members: int, at: Space | None, seed: int, progress: bool
 ) -> xr.Dataset:
     own = "tau", "tau_s", "rho", *_RATE_NAMES[FORMS[fit.attrs["model"]].rates]
-    require_variables(fit, [*own, "temporal_effect", "spatial_effect", "cell"], "fit", "lightrain.fit")
+    units = dict.fromkeys([*own, "temporal_effect", "spatial_effect"], "1")
+    fit = read_parameters(fit, units, ("chain", "draw", "cell", *time_dims(fit)), "lightrain.fit")
+    require_variables(fit, ["cell"], "fit", "lightrain.fit")
+    require_attrs(fit, _STORED, "fit", "lightrain.fit")
     if fit["temporal_effect"].ndim < 3 or "cell" not in fit.dims:
         raise InputError("`fit` has lost its steps or its cells. Select or average only along `chain` and `draw`.")
     fitted = read_intervals(fit, find_time(fit))
@@ -285,7 +289,8 @@ def predict(
         )
     model, grid = Model.of(fit.attrs), lightning.grid
     terms, unknown = model.terms(lightning)
-    draws = pooled_draws(fit, map(str, fit.data_vars))
+    draws = pooled_draws(fit, units)
+    require_finite(draws, "lightrain.fit")
     car = Car(grid.shape, model.neighbors, fit["cell"].values)
     reader = PlaceReader.of(lightning.space, grid, at, "at") if at else None
     ensemble = _Ensemble(terms, unknown, draws, car, grid.without_axes(), reader, fitted.start, seed)

@@ -11,7 +11,7 @@ from ..core.grids import read_grid
 from ..core.locating import extent, locate
 from ..core.observed import Observed
 from ..core.progress import track
-from ..core.results import check_stored, require_variables
+from ..core.stored import check_stored, require_variables
 from ..core.units import convert, quantity
 from ..storms.events import each_event
 from ..storms.flashes import Flashes, flatten, to_vectors

@@ -12,10 +12,11 @@ from ..core.accessor import Accessor, routed
 from ..core.calendars import SECOND
 from ..core.errors import InputError, listing
 from ..core.fits import Effort, member_coord, resolve_seed, warn_if_unconverged, with_sample_dims
+from ..core.matching import read_at, values_at
 from ..core.observed import RainOptions, read_observed
 from ..core.rain import depth_argument
-from ..core.results import check_stored, finish
-from ..core.space import target_space
+from ..core.results import finish
+from ..core.stored import check_stored, require_attrs
 from ..core.units import positive_quantity, quantity, try_quantity
 from ..core.variables import Data
 
@@ -92,11 +93,10 @@ class OrogAccessor(Accessor):
         return fields.predict(fields.fit(observed, **fitting), **predicting)
 
     def _redistribute(self, *, tau: Any = "2000 s", at: Data | None = None, progress: bool = True) -> xr.Dataset:
-        from ..core.matching import values_at
         from . import simulation
         from .prepared import read_prepared
 
-        fields, places = read_prepared(self._ds).without_humidity(), None if at is None else target_space(at)
+        fields, places = read_prepared(self._ds).without_humidity(), read_at(at)
         rain = fields.each_step(
             simulation.redistribute, simulation.read_delay("tau", tau), fields.space.shape, progress=progress
         )
@@ -373,9 +373,10 @@ class OrogAccessor(Accessor):
         from . import ensemble, occurrence
         from .prepared import read_prepared
 
-        fit = with_sample_dims(check_stored(fit, _FIT, "fit", "orog.fit"))
+        fit = with_sample_dims(check_stored(fit, _FIT, "fit", _FIT))
+        require_attrs(fit, ("model", "wind", "step_seconds"), "fit", _FIT)
         fields, coords, seed = read_prepared(self._ds), member_coord(members), resolve_seed(seed)
-        places = None if at is None else target_space(at)
+        places = read_at(at)
         if fit.attrs["model"] == "amounts":
             reading = RainOptions(given_variable, given_label, given_period, given_accumulated)
             seen = None if given is None else read_observed(given, "given", reading, beside=fields.intervals)
@@ -449,7 +450,7 @@ class OrogAccessor(Accessor):
         from . import baselines
         from .prepared import read_prepared
 
-        fields, places = read_prepared(self._ds), None if at is None else target_space(at)
+        fields, places = read_prepared(self._ds), read_at(at)
         reading = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
         seen = read_observed(observed, "observed", reading, beside=fields.intervals)
         rain, intervals = baselines.spline(fields, seen, places, progress)

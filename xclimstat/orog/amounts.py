@@ -11,7 +11,7 @@ from ..core.fits import Chains, Effort, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
-from ..core.observed import Observed
+from ..core.observed import Observed, without_copies
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting
@@ -132,6 +132,9 @@ def fit(
     points = Plane.around(fields.space, observed.space).kilometres(observed.space)
     sites = np.flatnonzero(~np.isnan(depths).all(axis=0))
     sites = sites[canonical_order(points[sites])]
+    if not observed.space.is_grid:
+        depths[:, sites] = without_copies(depths[:, sites], points[sites], "observed")
+        sites = sites[~np.isnan(depths[:, sites]).all(axis=0)]
     most = _sites_of_a_grid(depths[:, sites], points[sites]) if observed.space.is_grid and not per_step else _MOST_SITES
     width = min(len(sites), most)
     if not per_step and len(depths) * width > _MOST_VALUES:

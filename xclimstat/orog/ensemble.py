@@ -15,6 +15,7 @@ from ..core.matching import PlaceReader
 from ..core.observed import Observed
 from ..core.space import Space
 from ..core.stepwise import by_members
+from ..core.stored import require_attrs
 from ..stats import streams
 from ..stats.fields import Sites, canonical_order, canonical_subset, correlation, rounded_range
 from ..stats.truncated import draw_censored, seed_kernels
@@ -116,6 +117,8 @@ def _given(fields: Prepared, given: Observed | None, plane: Plane) -> tuple[Any,
         warn(f"`given` has nothing for {absent} of {len(fields.intervals)} steps, which are predicted without gauges.")
     dim, every = given.intervals.dim, np.arange(len(fields.intervals))
     table = table.isel(site=sites)
+    if not is_lazy(table) and table.isnull().all():
+        warn("Every reading of `given` is missing in these steps, so they are predicted without gauges.")
     if absent:
         table = table.isel({dim: np.searchsorted(steps, every).clip(max=len(steps) - 1)}).where(
             xr.Variable(dim, np.isin(every, steps))
@@ -138,13 +141,16 @@ def predict(
     fields: Prepared, fit: xr.Dataset, members: int, given: Observed | None, at: Space | None, seed: int, progress: bool
 ) -> Any:
     """(time, member, *space) depths."""
-    if "humidity_weight" not in fit:
+    require_attrs(fit, ("tau_low", "tau_high"), "fit", "orog.fit")
+    units = {name: own for name, (_, own) in amounts.ATTRS.items()}
+    if "humidity_weight" not in (*fit.variables, *np.ravel(fit.coords.get("parameter", []))):
         fields = fields.without_humidity()
+        del units["humidity_weight"]
     elif "humidity" not in fields.arrays:
         raise InputError(
             "The fit uses `humidity`, which the fields lack. Add `r` or `q` to the reanalysis, or fit without it."
         )
-    posterior = fitting.read_posterior(fit, tuple(name for name in amounts.ATTRS if name in fit), fields)
+    posterior = fitting.read_posterior(fit, units, fields)
     rungs, tau = amounts.ladder(fit.attrs["tau_low"], fit.attrs["tau_high"]), posterior.column("tau")
     first = np.clip(np.searchsorted(rungs, np.nanmin(tau), "right") - 1, 0, len(rungs) - 2)
     rungs = rungs[first : max(first + 1, np.searchsorted(rungs, np.nanmax(tau))) + 1]

@@ -15,6 +15,8 @@ from ..core.intervals import read_intervals
 from ..core.matching import PlaceReader
 from ..core.observed import Observed
 from ..core.progress import track
+from ..core.stored import read_parameters, require_finite
+from ..core.time_axis import time_dims
 from .prepared import Prepared
 
 
@@ -75,7 +77,9 @@ class Posterior:
         return self.draws[..., self.names.index(name)]
 
 
-def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) -> Posterior:
+def read_posterior(fit: xr.Dataset, units: dict[str, str], fields: Prepared) -> Posterior:
+    names, steps = tuple(units), time_dims(fit)[:1]
+    fit = read_parameters(fit, units, ("chain", "draw", *steps), "orog.fit")
     step, own = fields.intervals.step, int(fit.attrs["step_seconds"]) * SECOND
     if abs(step - own) > 0.11 * own:
         raise InputError(
@@ -94,10 +98,12 @@ def read_posterior(fit: xr.Dataset, names: tuple[str, ...], fields: Prepared) ->
             f"The fit was made with {fitted} precipitation, and these fields with {found}, so the amounts will be "
             "biased. Choose the same in `prepare`, as in `variable='tp'`."
         )
-    draws = np.stack(list(pooled_draws(fit, names).values()), axis=-1)
+    pooled = pooled_draws(fit, names)
+    draws = np.stack(list(pooled.values()), axis=-1)
     if draws.ndim == 2:
+        require_finite(pooled, "orog.fit")
         return Posterior(names, draws[None], np.zeros(len(fields.intervals), int))
-    fitted_steps = read_intervals(fit, str(fit[names[0]].transpose("chain", "draw", ...).dims[2]))
+    fitted_steps = read_intervals(fit, steps[0])
     rows = np.searchsorted(fitted_steps.start, fields.intervals.start).clip(max=len(fitted_steps) - 1)
     if np.any(absent := fitted_steps.start[rows] != fields.intervals.start):
         raise InputError(

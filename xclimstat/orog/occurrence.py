@@ -19,6 +19,7 @@ from ..core.observed import Observed
 from ..core.progress import track
 from ..core.rain import depth_argument, is_wet
 from ..core.space import Space
+from ..core.stored import require_attrs, require_variables
 from ..core.units import positive_quantity
 from ..stats import streams
 from ..stats.fields import canonical_order
@@ -320,9 +321,10 @@ def _members(step: Step, grid: Grid, ensemble: _Ensemble, row: int, members: ran
 
 def predict(fields: Prepared, fit: xr.Dataset, members: int, at: Space | None, seed: int, progress: bool) -> Any:
     """(time, member, *space) depths, by section 2.2.3 on the terrain's grid."""
-    posterior = fitting.read_posterior(
-        fit.assign(power=fit["power"].broadcast_like(fit["tau"])), (*ATTRS, "power"), fields
-    )
+    require_attrs(fit, ("inflow", "threshold_mm"), "fit", "orog.fit")
+    require_variables(fit, ("tau", "power"), "fit", "orog.fit")
+    units = {name: own for name, (_, own) in ATTRS.items()} | {"power": "1"}
+    posterior = fitting.read_posterior(fit.assign(power=fit["power"].broadcast_like(fit["tau"])), units, fields)
     flow = Flow(fit.attrs["wind"] == "mean", fit.attrs["inflow"] == "large_scale")
     ensemble = _Ensemble(posterior, flow, fit.attrs["threshold_mm"], fields.reader(at, "at") if at else None, seed)
     shape = (at or fields.space).shape

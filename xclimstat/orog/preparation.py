@@ -29,7 +29,7 @@ _TERRAIN = variables.Role(
     ("elevation", "orog", "dem", "z", "elev", "altitude", "height", "topo", "hgt", "band_data", "band1"),
     could_be=lambda array: conversion(units_of(array) or "", "m") is not None,
 )
-_HIGHEST, _DEEPEST = 9000, -11_000  # m
+_HIGHEST, _LOWEST_LAND, _DEEPEST = 9000, -450, -11_000  # m
 _VOID_CODES = (-9999, -32767, -32768)
 
 
@@ -75,6 +75,8 @@ def _metres(array: xr.DataArray, space: Space) -> np.ndarray:
     else:
         height = load_small(convert(array, "m", "a height", ("m", "ft"))).astype(float)
     wrong = (height > _HIGHEST) | (height < _DEEPEST) | np.isin(height, _VOID_CODES)
+    if not np.any((height < _LOWEST_LAND) & (height != -999)):  # with no sea floor, -999 is no depth
+        wrong |= height == -999
     if wrong.any() or np.isnan(height).all():
         found = f"holds {height[wrong][0]:g} m" if wrong.any() else "is all missing"
         raise InputError(

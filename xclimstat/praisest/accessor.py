@@ -10,10 +10,10 @@ from ..core.blocks import is_lazy
 from ..core.calendars import HOUR, SECOND, duration_text
 from ..core.errors import InputError, warn
 from ..core.fits import member_coord, resolve_seed
+from ..core.matching import read_at
 from ..core.observed import RainOptions
 from ..core.rain import depth_argument, rain_attrs
 from ..core.results import finish
-from ..core.space import target_space
 from ..core.variables import Data
 
 if TYPE_CHECKING:
@@ -189,7 +189,7 @@ class PraisestAccessor(Accessor):
         rows = starts.find_starts(start, record.intervals)
         moments = record.intervals[rows.ravel()]
 
-        space = record.space if at is None else target_space(at)
+        space = read_at(at) or record.space
         model, given, wanted = places.model_and_sites(fit, fitted, scheme, record, None if at is None else space)
         moves = None if wind is None else starts.displacements(wind, moments)
         job = nowcast.Job(

@@ -52,6 +52,10 @@ def draw_forecast(forecast: xr.Dataset, observed: Any, reading: RainOptions, lea
         seen = as_dataset(observed, "observed")
         members, fell, _ = pair(forecast, RainOptions("precip"), seen, reading)
         places = require_space(seen, seen[find_rain(seen, reading.variable)])
+        if not places.dims:
+            raise InputError(
+                "`observed` is one station with no dimension. Select with a list, as in `isel(station=[0])`."
+            )
 
     east, north = (part.ravel() for part in map_positions(places))
     order = np.lexsort((east, -north))

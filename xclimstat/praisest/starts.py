@@ -84,6 +84,9 @@ def time_coords(starts: Intervals, steps: int, is_many: bool) -> dict[str, Any]:
         "long_name": "stamp of the last step before the forecast",
     }
     time_attrs = {"standard_name": "time", "long_name": "valid time", "bounds": "time_bnds"}
+    valid = np.unique(starts.stamps[:, None] + ahead)
+    begin = valid + (starts.start[0] - starts.stamps[0])
+    time_attrs |= Intervals("time", starts.calendar, valid, begin, begin + starts.step).mark()
     coords = {
         "start": xr.Variable("start", dates(starts.stamps), start_attrs),
         "lead": xr.Variable("lead", leads, {"long_name": "steps ahead", "units": "1"}),

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..core.blocks import is_lazy, load_small
 from ..core.errors import InputError
-from ..core.results import check_stored, require_variables
 from ..core.space import Space, require_space
+from ..core.stored import check_stored, read_parameters, require_attrs, require_finite, require_variables
 from .climate import SLOTS, Coherence
 from .law import IS_WET, Law
 from .model import Copula, Model
@@ -105,9 +105,8 @@ def with_places(coords: dict[str, Any], space: Space, taken: list[str]) -> dict[
 def checked(fit: object) -> tuple[xr.Dataset, Space]:
     """A fit in memory, and its positions."""
     stored = check_stored(fit, KIND, "fit", "praisest.fit")
-    require_variables(stored, [*_BY_SITE, *_BY_SLOT, *_SCALARS, "relaxed_share"], "fit", "praisest.fit")
-    if not {"step_seconds", "threshold_mm", "sites", "memory"} <= set(stored.attrs):
-        raise InputError("`fit` has lost some of its attributes. Pass the whole result of `praisest.fit`.")
+    require_variables(stored, [*_BY_SITE, *_BY_SLOT, *_SCALARS, "relaxed_share", *_LAW, "variate"], "fit", KIND)
+    require_attrs(stored, ("step_seconds", "threshold_mm", "sites", "memory"), "fit", KIND)
     lazy = {name: array.variable for name, array in stored.data_vars.items() if is_lazy(array)}
     stored = stored.assign({name: variable.copy(data=load_small(variable)) for name, variable in lazy.items()})
     sizes = {
@@ -125,7 +124,11 @@ def checked(fit: object) -> tuple[xr.Dataset, Space]:
             "`fit` is a selection from a fit, whose sites depend on each other. Pass the whole result of "
             "`praisest.fit`, and select from the recent rain or from the forecast."
         )
-    return stored, require_space(stored, stored["site_number"])
+    space = require_space(stored, stored["site_number"])
+    units = {name: marks[-1] for name, marks in (_BY_SITE | _SCALARS).items()} | dict.fromkeys(_BY_SLOT, "1")
+    stored = read_parameters(stored, units | {"relaxed_share": "1"}, (*space.dims, *sizes, "lead"), KIND)
+    require_finite({name: stored[name].values for name in (*units, "relaxed_share") if name not in _PARTS[1:]}, KIND)
+    return stored.sortby([dim for dim in ("lag", "month", "hour", "lead") if dim in stored.indexes]), space
 
 
 def to_model(fit: xr.Dataset, space: Space, points: np.ndarray, scheme: str) -> Model:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError
-from ..core.results import check_stored, require_variables
+from ..core.stored import check_stored, require_variables
 from .events import SIZE_CLASSES, Event, Measures, describe, each_event, size_class, track
 from .records import CATALOG, Record, is_catalog, read_labels
 

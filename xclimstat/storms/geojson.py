@@ -16,7 +16,7 @@ from . import hulls
 
 
 def collection(catalog: xr.Dataset, tracks: xr.Dataset | None) -> dict[str, Any]:
-    if "hull_lon" not in catalog:
+    if "hull_lon" not in catalog or "hull_lat" not in catalog:
         raise InputError("GeoJSON needs hulls in latitude and longitude. Give the flashes those, or a CF grid mapping.")
     catalog = catalog.compute()
     columns = {name: _plain(column.values) for name, column in catalog.variables.items() if column.dims == ("event",)}

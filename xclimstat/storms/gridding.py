@@ -9,10 +9,11 @@ import xarray as xr
 
 from ..core import variables
 from ..core.blocks import BLOCK_BYTES
-from ..core.calendars import Calendar, duration_text
+from ..core.calendars import Calendar, duration_text, is_dates
 from ..core.errors import InputError, warn
 from ..core.intervals import Intervals, duration, read_intervals
 from ..core.locating import extent, locate, locate_lonlat
+from ..core.rain import ncep_label
 from ..core.space import LATITUDE, LONGITUDE, Space, contiguous_longitudes, find_coordinate, target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import find_time, time_dims
@@ -45,6 +46,11 @@ def count(
                 "Bring it to theirs with `convert_calendar`."
             )
     else:
+        if freq is None and any(coord.ndim == 0 and is_dates(coord.variable) for coord in template.coords.values()):
+            warn(
+                "`like` has a time but no dimension of it, so it gives only the cells. For its one step select with a "
+                "list, as in `isel(time=[0])`; for every step, pass `freq=`."
+            )
         intervals = _new_steps(flashes, table.calendar, _step(freq), label)
     if resolution is None and space is not None and space.is_grid:
         dims, coords, cell = space.dims, space.coords(), cells_of(space, flashes)
@@ -75,9 +81,11 @@ def count(
 def _steps_like(template: xr.Dataset, space: Space | None, label: str | None, period: Any) -> Intervals:
     if list(template.data_vars) == ["flash_count"]:
         return count_intervals(template, "flash_count", label, period)
+    for name in variables.candidates(template, variables.RAIN):
+        label = label or ncep_label(template, template[name])
     intervals = read_intervals(template, find_time(template), label=label, period=period)
-    if label is None and space is not None and space.is_grid:  # gauges end at their stamp, but satellite rain starts
-        warn_if_bounds_lost(template, intervals, "`like`", "label")
+    if label is None:
+        warn_if_bounds_lost(template, intervals, "`like`", period, space is not None and space.is_grid)
     return intervals
 
 
@@ -111,7 +119,7 @@ def cells_of(grid: Space, flashes: Flashes) -> np.ndarray:
         found = locate_lonlat(_exactly(grid), flashes.east, flashes.north)
     else:
         xy = {"x": ("flash", flashes.east, {"units": "km"}), "y": ("flash", flashes.north, {"units": "km"})}
-        found = locate(grid, target_space(xr.Dataset(xy)))
+        found = locate(grid, target_space(xr.Dataset(xy), "flashes"))
     return np.where(found.inside, found.cell, -1)
 
 

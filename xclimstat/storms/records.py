@@ -294,7 +294,7 @@ def count_intervals(ds: xr.Dataset, name: str, label: str | None, period: object
             label = label or side
     intervals = read_intervals(ds, dim, label=label, period=period, instants=True)
     if label is None:
-        warn_if_bounds_lost(ds, intervals, f"`{name}`", "label")
+        warn_if_bounds_lost(ds, intervals, f"`{name}`", period, is_grid=True)
     return intervals
 
 

@@ -45,7 +45,7 @@ def gauge_network(seed: int) -> xr.Dataset:
     return xr.Dataset(
         {"precip": (("station", "time"), rain[:storm].T.round(1).astype("float32"), rain_attrs("hourly rain"))},
         {
-            "time": ("time", stamps, {"standard_name": "time", "bounds": "time_bnds"}),
+            "time": ("time", stamps, {"standard_name": "time", "bounds": "time_bnds", "stamped_at": "end of 1 h"}),
             "time_bnds": (("time", "bnds"), np.c_[stamps - np.timedelta64(1, "h"), stamps]),
             "station": ("station", np.arange(1, _GAUGES + 1), {"long_name": "station number"}),
             "lon": (

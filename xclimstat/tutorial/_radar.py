@@ -36,7 +36,7 @@ def _on_map(values: np.ndarray, east: int = 0, north: int = 0) -> np.ndarray:
 def _coords(rows: np.ndarray, columns: np.ndarray, dims: tuple[str, str]) -> dict[str, tuple]:
     time = xr.date_range("2020-06-01 13:00", periods=_HOURS, freq="h").to_numpy()
     return {
-        "time": ("time", time, {"standard_name": "time", "bounds": "time_bnds"}),
+        "time": ("time", time, {"standard_name": "time", "bounds": "time_bnds", "stamped_at": "end of 1 h"}),
         "time_bnds": (("time", "bnds"), np.stack([time - np.timedelta64(1, "h"), time], axis=-1)),
         "lat": (dims[0], 44.5 + rows / 111.2, LATITUDE),
         "lon": (dims[1], 10.5 + columns / 78.9, LONGITUDE),
