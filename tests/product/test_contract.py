@@ -128,7 +128,7 @@ def test_the_input_is_not_changed(name):
     xr.testing.assert_identical(fit, stored(name))
 
 
-@pytest.mark.parametrize("name", [name for name in RECIPES if name != "storms"])  # events of counts join across chunks
+@every_accessor
 def test_building_a_graph_computes_nothing(name):
     lazy, fit = RECIPES[name].inputs().chunk(time=2 if name != "fda" else 400), stored(name)
     with no_computing():

@@ -129,3 +129,22 @@ def held_once(shared: Any) -> Any:
     import dask
 
     return dask.delayed(shared, name=f"{type(shared).__name__.lower()}-{uuid.uuid4().hex}", traverse=False)
+
+
+def apply_held(
+    function: Callable[..., Any], *variables: xr.Variable, input_core_dims: list[list[Any]], **options: Any
+) -> Any:
+    """``xr.apply_ufunc`` for a function that carries large arrays, which a graph then holds once."""
+    if not any(map(is_lazy, variables)):
+        return xr.apply_ufunc(function, *variables, input_core_dims=input_core_dims, **options)
+    import dask.array as da
+
+    box = np.empty((), object)
+    box[()] = function
+    held = xr.Variable((), da.from_array(box, chunks=(), name=f"function-{uuid.uuid4().hex}"))
+    core_dims = [[], *input_core_dims]
+    return xr.apply_ufunc(_apply, held, *variables, input_core_dims=core_dims, dask="parallelized", **options)
+
+
+def _apply(box: Any, *blocks: np.ndarray) -> Any:
+    return np.ravel(box)[0](*blocks)

@@ -1,12 +1,13 @@
 """Reading values at other places: the cell that holds a station, or the mean of the cells within a larger one."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .blocks import is_lazy
+from .blocks import apply_held, is_lazy
 from .errors import InputError, listing, warn
 from .grids import Grid
 from .locating import Plane, extent, locate
@@ -77,11 +78,14 @@ def values_at(values: xr.Variable, space: Space, places: Space, argument: str) -
     if is_lazy(values):
         values = values.chunk(dict.fromkeys(space.dims, -1))
     names = [f"_place_{i}" for i in range(len(places.dims))]
-    found = xr.apply_ufunc(
-        _weighted_means, values, input_core_dims=[list(space.dims)], output_core_dims=[names],
-        kwargs={"matrix": matrix, "axes": len(space.dims), "shape": places.shape}, dask="parallelized",
-        output_dtypes=[float], dask_gufunc_kwargs={"output_sizes": dict(zip(names, places.shape))},
-    )  # fmt: skip
+    found = apply_held(
+        partial(_weighted_means, matrix=matrix, axes=len(space.dims), shape=places.shape),
+        values,
+        input_core_dims=[list(space.dims)],
+        output_core_dims=[names],
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": dict(zip(names, places.shape))},
+    )
     return xr.Variable((*found.dims[: found.ndim - len(names)], *places.dims), found.data)
 
 

@@ -15,6 +15,11 @@ def steps_per_block(values_per_step: int, itemsize: int = 4) -> int:
     return max(1, BLOCK_BYTES // (itemsize * max(1, int(values_per_step))))
 
 
+def split_chunks(sizes: Sequence[int], most: int) -> tuple[int, ...]:
+    """Blocks that only split the input's chunks, so that none waits for two."""
+    return tuple(min(most, size - first) for size in sizes for first in range(0, size, most))
+
+
 def by_steps(
     function: Callable[..., np.ndarray],
     shared: Any,
@@ -46,9 +51,7 @@ def by_steps(
     import dask.array as da
     from dask.delayed import Delayed
 
-    # Blocks only split the input's chunks, so that none waits for two.
-    sizes = chunked[0].chunks[0] if chunked else (count,)
-    chunks = tuple(min(steps, size - first) for size in sizes for first in range(0, size, steps))
+    chunks = split_chunks(chunked[0].chunks[0] if chunked else (count,), steps)
     inputs: list[Any] = []
     for i, array in enumerate(arrays):
         layout = (chunks, *array.shape[1:])

@@ -1,11 +1,12 @@
 """The step ``assign``: other series into existing zones."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core.blocks import whole_along
+from ..core.blocks import apply_held, whole_along
 from ..core.results import described
 from ..core.stored import require_variables
 from .elements import Record
@@ -56,19 +57,12 @@ def assign(records: list[Record], zones: xr.Dataset, on_curves: bool) -> xr.Data
         dim, inputs = "month", [record.annual_cycle(record.transformed) for record in records]
         matrices, offset = [scale * np.eye(12) for scale in zones["cycle_scale"].values], np.zeros(1)
         centres = zones["center_cycle"].transpose("zone_id", "element", "month").values.reshape(-1, 12 * len(records))
-    zone, distance = xr.apply_ufunc(
-        _numbered_zone,
+    numbers, metric = zones["zone_id"].values, zones.attrs["cluster_metric"]
+    zone, distance = apply_held(
+        partial(_numbered_zone, matrices=matrices, offset=offset, centres=centres, numbers=numbers, metric=metric),
         *(whole_along(array, dim).variable for array in inputs),
         input_core_dims=[[dim]] * len(inputs),
         output_core_dims=[[], []],
-        kwargs={
-            "matrices": matrices,
-            "offset": offset,
-            "centres": centres,
-            "numbers": zones["zone_id"].values,
-            "metric": zones.attrs["cluster_metric"],
-        },
-        dask="parallelized",
         output_dtypes=[float, float],
     )
     compared = "curves" if on_curves else "mean annual cycle"

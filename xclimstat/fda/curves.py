@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import arguments
-from ..core.blocks import is_lazy, whole_along
+from ..core.blocks import apply_held, is_lazy, whole_along
 from ..core.errors import InputError
 from ..core.results import described
 from ..core.units import quantity
@@ -76,13 +77,11 @@ def _apply(
     **kwargs: Any,
 ) -> xr.Variable:
     """Call a function whose first argument has the ``core`` dimensions, lazily if need be."""
-    return xr.apply_ufunc(
-        function,
+    return apply_held(
+        partial(function, **kwargs),
         *inputs,
         input_core_dims=[core] + [[]] * (len(inputs) - 1),
         output_core_dims=[list(gives)],
-        kwargs=kwargs,
-        dask="parallelized",
         output_dtypes=[float],
         dask_gufunc_kwargs={"output_sizes": {dim: size for dim in gives if dim not in core}},
         keep_attrs=False,

@@ -1,12 +1,13 @@
 """The step ``stability``: how often a series keeps its zone when whole years are resampled."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
-from ..core.blocks import whole_along
+from ..core.blocks import apply_held, whole_along
 from ..core.errors import InputError
 from ..core.progress import track
 from ..core.results import described
@@ -71,13 +72,11 @@ def stability(zones: xr.Dataset, records: list[Record], resamples: int, seed: in
         overlap = np.bincount(labels[sample] * k + found.labels, cloud.weights, k * k).reshape(k, k)
         runs.append((years, found.centres[linear_sum_assignment(overlap, maximize=True)[1]]))
 
-    share = xr.apply_ufunc(
-        _share_kept,
+    share = apply_held(
+        partial(_share_kept, runs=runs, matrices=matrices, offset=offset, metric=metric),
         zone.variable,
         *(whole_along(record.transformed, dim).variable for record in records),
         input_core_dims=[[]] + [[dim]] * len(records),
-        kwargs={"runs": runs, "matrices": matrices, "offset": offset, "metric": metric},
-        dask="parallelized",
         output_dtypes=[float],
     ).compute()
     by_zone = xr.DataArray(zone_means(rows.take(share), labels, weights, k), dims="zone_id")

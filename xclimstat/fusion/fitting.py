@@ -1,13 +1,14 @@
 """The sampler over every time step, and the labelled fit."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..core import arguments
-from ..core.blocks import is_lazy
+from ..core.blocks import apply_held, is_lazy
 from ..core.errors import InputError
 from ..core.fits import Chains, with_diagnostics
 from ..core.memory import refuse_if_too_large
@@ -57,16 +58,14 @@ def fit_steps(inputs: Inputs, fitter: Fitter, progress: bool) -> xr.Dataset:
     else:
         advice = f"Chunk the radar, as in `radar.chunk({dim}=1)`, and write the result with `to_zarr`."
         refuse_if_too_large(len(inputs.intervals) * chains.chains * per_chain, "The fit", advice)
-    status, readings, parameters, fields, weight_field = xr.apply_ufunc(
-        fitter.fit,
+    status, readings, parameters, fields, weight_field = apply_held(
+        partial(fitter.fit, progress=progress and not inputs.is_lazy),
         *arrays,
-        kwargs={"progress": progress and not inputs.is_lazy},
         input_core_dims=[["row", "column"], ["gauge"], []],
         output_core_dims=[
             [], ["gauge"], ["chain", "draw", "parameter"], ["chain", "draw", "part", "gauge"],
             ["chain", "weight_draw", "knot"],
         ],
-        dask="parallelized",
         output_dtypes=[np.int8, float, float, np.float32, np.float32],
         dask_gufunc_kwargs={"output_sizes": sizes},
         keep_attrs=False,

@@ -35,9 +35,7 @@ def read_folds(folds: Any, inputs: Inputs, seed: int) -> np.ndarray:
         dealt = generator(seed, "fusion.folds").permutation(count) % arguments.integer("folds", folds, 2, count)
         return dealt[np.argsort(canonical_order(inputs.places.points))]
     labels = np.asarray(
-        _in_order(xr.DataArray(folds, name="folds"), inputs.gauges)
-        if isinstance(folds, xr.DataArray | pd.Series)
-        else folds
+        _in_order(xr.DataArray(folds), inputs.gauges) if isinstance(folds, xr.DataArray | pd.Series) else folds
     )
     if (
         labels.shape != (total,)
@@ -57,7 +55,7 @@ def _in_order(folds: xr.DataArray, gauges: Observed) -> np.ndarray:
     own, given = gauges.depth.indexes.get(station), folds.indexes.get(station)
     if own is not None and given is not None and given.is_unique:
         index = given.get_indexer(own)
-    elif folds.ndim == 1 and (space := find_space(folds.to_dataset(), folds)) is not None:
+    elif folds.ndim == 1 and (space := find_space(folds.coords.to_dataset(), folds)) is not None:
         index = np.where(np.isnan(gauges.space.plane[0]), 0, cell_or_station(space, gauges.space))
     else:
         return folds.values

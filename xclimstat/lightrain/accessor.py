@@ -135,7 +135,8 @@ class LightrainAccessor(Accessor):
         >>> round(float(rain.precip.sum() / counts.flash_count.sum()), 3)
         0.241
         """
-        from ..storms.records import Table, read_record
+        from ..storms.records import read_record
+        from ..storms.table import Table
         from . import estimates
         from .inputs import read_lightning
         from .ratios import read_ratio

@@ -1,17 +1,19 @@
 """Fitting and predicting with the default model."""
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
-from ..core.blocks import held_once, is_lazy
+from ..core.blocks import is_lazy
 from ..core.calendars import HOUR
 from ..core.errors import InputError, warn
 from ..core.fits import Effort, draw_of_member, pooled_draws, run_chains, with_diagnostics
+from ..core.graphs import Graph
 from ..core.grids import Grid
 from ..core.locating import Plane, locate
 from ..core.matching import check_overlap
@@ -20,7 +22,7 @@ from ..core.observed import RainOptions, read_observed
 from ..core.progress import track
 from ..core.rain import rain_attrs
 from ..core.space import Space
-from ..core.stepwise import steps_per_block
+from ..core.stepwise import split_chunks, steps_per_block
 from ..core.stored import read_parameters, require_finite, require_variables
 from ..stats import streams
 from ..stats.fields import Sites, canonical_subset, correlation
@@ -189,9 +191,8 @@ def _member(
     field, residual = ensemble.sites.field(length), np.empty_like(mean)
     for t, stamp in enumerate(stamps):
         rng = streams.generator(ensemble.seed, "lightrain.field", stamp, member)
-        shock = np.sqrt(1 - nugget) * np.concatenate(field.draw(rng)) + np.sqrt(nugget) * rng.standard_normal(
-            mean.shape[1]
-        )
+        smooth = np.concatenate(field.draw(rng))
+        shock = np.sqrt(1 - nugget) * smooth + np.sqrt(nugget) * rng.standard_normal(len(smooth))
         residual[t] = phi * residual[t - 1] + np.sqrt(1 - phi**2) * shock if t else shock
     if np.isfinite(roots).any():
         gauges = ensemble.sites.gauges
@@ -210,9 +211,17 @@ def _member(
     return np.maximum(mean + scale * residual, 0)[:, :count] ** 2
 
 
-def _window(
-    ensemble: _Ensemble, members: range, counts: np.ndarray, depths: np.ndarray, stamps: np.ndarray, kept: slice
-) -> np.ndarray:
+class _Window(NamedTuple):
+    """Steps that are predicted together, with those on either side that bear on them."""
+
+    depths: np.ndarray
+    stamps: np.ndarray
+    kept: slice
+
+
+def _members(ensemble: _Ensemble, window: _Window, counts: np.ndarray, members: range) -> np.ndarray:
+    """(step, member, position) rain."""
+    depths, stamps, kept = window
     ladder, unknown = ensemble.reader(counts)
     count = len(ensemble.sites.targets)
     roots = np.ascontiguousarray(np.where(unknown[:, count:], np.nan, np.sqrt(depths)))
@@ -224,6 +233,34 @@ def _window(
             unknown[:, :count], np.nan, _member(ensemble, members[m], draw, ladder, roots, stamps)
         )[kept]
     return rain[..., ensemble.restore]
+
+
+def _by_windows(ensemble: _Ensemble, lightning: Lightning, depths: np.ndarray, members: int, progress: bool) -> Any:
+    """(step, member, position) rain, lazy if the counts are."""
+    counts, stamps, positions = lightning.counts.data, lightning.intervals.start, len(ensemble.restore)
+    margin, lengths = max(1, int(kernels.REACH / ensemble.hours)), split_chunks([len(stamps)], _WINDOW)
+    width = min(members, 25, 4 * steps_per_block(lengths[0] * positions))
+    parts = [range(first, min(first + width, members)) for first in range(0, members, width)]
+    windows = []
+    for first, length in zip(range(0, len(stamps), _WINDOW), lengths):
+        context = slice(max(first - margin, 0), first + _WINDOW + margin)
+        kept = slice(first - context.start, first - context.start + length)
+        windows.append((first, _Window(depths[context], stamps[context], kept), counts[context]))
+
+    if is_lazy(counts):
+        graph, blocks = Graph(), []
+        shared = graph.hold(ensemble)
+        for _, window, own in windows:
+            inputs = shared, graph.hold(window), *graph.blocks(own.rechunk(-1))
+            blocks += [graph.add(_members, *inputs, members=part) for part in parts]
+        return graph.array(blocks, (lengths, tuple(map(len, parts)), (positions,)), np.float32)
+
+    fix = "Make it lazy with `counts.chunk(time=96)`, and write it with `to_zarr`."
+    refuse_if_too_large(4.0 * len(stamps) * members * positions, "The ensemble", fix)
+    rain = np.empty((len(stamps), members, positions), np.float32)
+    for (first, window, own), part in track(list(product(windows, parts)), "members", progress):
+        rain[first : first + _WINDOW, part.start : part.stop] = _members(ensemble, window, own, part)
+    return rain
 
 
 def predict(
@@ -251,41 +288,5 @@ def predict(
         _Reader.of(lightning, *places), Sites(points[order], gauge_points), restore, draws, steps.step / HOUR, seed
     )
 
-    margin, width = (
-        max(1, int(kernels.REACH / ensemble.hours)),
-        min(members, 25, 4 * steps_per_block(min(_WINDOW, len(steps)) * len(points))),
-    )
-    parts = [range(first, min(first + width, members)) for first in range(0, members, width)]
-
-    def window(first: int) -> tuple[tuple[Any, ...], int]:
-        """A window's inputs, with the steps on either side that bear on it, and its own length."""
-        context, length = slice(max(first - margin, 0), first + _WINDOW + margin), min(_WINDOW, len(steps) - first)
-        kept = slice(first - context.start, first - context.start + length)
-        return (lightning.counts.data[context], depths[context], steps.start[context], kept), length
-
-    firsts = range(0, len(steps), _WINDOW)
-    if is_lazy(lightning.counts):
-        import dask
-        import dask.array as da
-
-        shared = held_once(ensemble)
-        rain = da.block(
-            [
-                [
-                    [
-                        da.from_delayed(
-                            dask.delayed(_window)(shared, part, *inputs), (length, len(part), len(points)), np.float32
-                        )
-                    ]
-                    for part in parts
-                ]
-                for inputs, length in map(window, firsts)
-            ]
-        )
-    else:
-        fix = "Make it lazy with `counts.chunk(time=96)`, and write it with `to_zarr`."
-        refuse_if_too_large(4.0 * len(steps) * members * len(points), "The ensemble", fix)
-        rain = np.empty((len(steps), members, len(points)), np.float32)
-        for first, part in track([(first, part) for first in firsts for part in parts], "members", progress):
-            rain[first : first + _WINDOW, part.start : part.stop] = _window(ensemble, part, *window(first)[0])
+    rain = _by_windows(ensemble, lightning, depths, members, progress)
     return lightning.rain(rain.reshape(len(steps), members, *space.shape), "rain from lightning", at)

@@ -1,7 +1,7 @@
 """The deterministic estimates: each flash's volume, on its own cell (thesis 5.8) or spread over a disc (paper 5)."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,10 +9,14 @@ import xarray as xr
 from ..core.blocks import is_lazy
 from ..core.calendars import SECOND
 from ..core.errors import warn
+from ..core.graphs import Graph
 from ..core.progress import track
+from ..core.variables import without_extra_dims
+from ..storms.counts import scatter, with_steps
 from ..storms.flashes import RADIUS, Flashes
 from ..storms.gridding import cells_of
-from ..storms.records import Table, read_labels, read_record, scatter
+from ..storms.records import read_labels
+from ..storms.table import Table
 from .inputs import Lightning, read_lightning
 from .ratios import Ratios
 
@@ -21,17 +25,56 @@ _POINTS_PER_CELL, _LEAST_POINTS, _MOST_POINTS = 25, 100, 2500  # that stand for 
 
 def from_counts(lightning: Lightning, ratios: Ratios, ds: xr.Dataset, **reading: Any) -> Any:
     """(time, y, x) mm. A ratio for each class needs the events, which are found if ``ds`` lacks them."""
-    volume: Any = ratios.values[0]
-    if not ratios.is_one:
-        if "event_id" not in ds:
-            reach = max(25, 1.5 * np.max(np.maximum(lightning.grid.dx, lightning.grid.dy)) / 1000)
-            window = max(2700, 2 * lightning.intervals.step // SECOND)
-            ds = ds.storms.identify(f"{reach} km", f"{window} s", **reading)
-        record = read_record(ds, **reading)
-        assert not isinstance(record, Table)
-        each = ratios.of_flashes(read_labels(record), record.weights)
-        volume = record.spread(each, 0).transpose(*lightning.counts.dims).data
-    return lightning.counts.data * (1000 * volume / lightning.grid.stored(lightning.areas))
+    counts, to_depth = lightning.counts.data, 1000 / lightning.grid.stored(lightning.areas)
+    if ratios.is_one:
+        return counts * (ratios.values[0] * to_depth)
+    if "event_id" not in ds:
+        reach = max(25, 1.5 * np.max(np.maximum(lightning.grid.dx, lightning.grid.dy)) / 1000)
+        window = max(2700, 2 * lightning.intervals.step // SECOND)
+        ds = ds.storms.identify(f"{reach} km", f"{window} s", **reading)
+    labels = without_extra_dims(with_steps(ds, "event_id")["event_id"], tuple(map(str, lightning.counts.dims)))
+    if not is_lazy(counts):
+        block = _labelled(_sparse(counts), labels.values)
+        return _volumes(block, _of_events([block], ratios)) * to_depth
+
+    import dask.array as da
+
+    graph = Graph()
+    pairs = zip(graph.blocks(counts), graph.blocks(da.asarray(labels.data).rechunk(counts.chunks)))
+    blocks = [graph.add(_labelled, graph.add(_sparse, own), events) for own, events in pairs]
+    of_events = graph.add(_of_events, blocks, ratios=ratios)
+    return graph.array([graph.add(_volumes, block, of_events) for block in blocks], counts.chunks, float) * to_depth
+
+
+class _Block(NamedTuple):
+    """Counts in little memory, since every block must wait until the sizes of all the events are known."""
+
+    shape: tuple[int, ...]
+    unknown: np.ndarray  # a bit for each cell
+    struck: np.ndarray  # flat indices
+    counts: np.ndarray
+    events: np.ndarray
+
+
+def _sparse(counts: np.ndarray) -> _Block:
+    struck = np.flatnonzero(counts > 0)
+    return _Block(counts.shape, np.packbits(np.isnan(counts)), struck, counts.flat[struck], np.zeros(0, np.int64))
+
+
+def _labelled(block: _Block, labels: np.ndarray) -> _Block:
+    return block._replace(events=np.nan_to_num(labels.flat[block.struck], nan=-1).astype(np.int64))
+
+
+def _of_events(blocks: list[_Block], ratios: Ratios) -> np.ndarray:
+    """The ratio of each event, and last that of a flash in none."""
+    events, counts = (np.concatenate([getattr(block, name) for block in blocks]) for name in ("events", "counts"))
+    return ratios.of_size(np.append(np.bincount(events + 1, counts)[1:], 0))
+
+
+def _volumes(block: _Block, of_events: np.ndarray) -> np.ndarray:
+    volumes = np.where(np.unpackbits(block.unknown, count=int(np.prod(block.shape))), np.nan, 0.0)
+    volumes[block.struck] = block.counts * of_events[block.events]
+    return volumes.reshape(block.shape)
 
 
 def _shifted(flashes: Flashes, east: float, north: float) -> Flashes:

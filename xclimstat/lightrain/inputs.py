@@ -17,7 +17,7 @@ from ..core.matching import check_overlap
 from ..core.observed import Observed, without_copies
 from ..core.rain import rain_dataset
 from ..core.space import Space
-from ..storms.records import checked_counts, read_count_grid, with_steps
+from ..storms.counts import checked_counts, read_count_grid, with_steps
 
 _MOST_MISSING = 0.1
 _MOST_STEPS = 2_000_000

@@ -14,10 +14,10 @@ from ..core.progress import track
 from ..core.stored import check_stored, require_variables
 from ..core.units import convert, quantity
 from ..storms.events import each_event
-from ..storms.flashes import Flashes, flatten, to_vectors
+from ..storms.flashes import Flashes, flatten, positions, to_vectors
 from ..storms.gridding import cells_of
 from ..storms.hulls import convex_hull
-from ..storms.records import Record, positions, read_labels
+from ..storms.records import Record, read_labels
 from .inputs import by_cell, cell_areas, read_gauges_on
 
 KIND = "lightrain.ratio"

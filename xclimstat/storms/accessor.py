@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..core.time_axis import bounds_name
 from ..core.timezones import read_zone
 from ..core.units import positive_quantity
 from . import gridding
-from .flashes import Flashes
-from .records import CATALOG, Counts, Record, Table, is_catalog, read_labels, read_record, with_steps
+from .counts import Counts, with_steps
+from .records import CATALOG, Record, is_catalog, read_labels, read_record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,20 +98,23 @@ class StormsAccessor(Accessor):
             if (radius, window) != ("25 km", "45 min"):
                 raise InputError("`metric='standardized'` takes `eps`, not `radius` or `window`. Drop them.")
             settings: dict[str, Any] = {"eps": arguments.positive("eps", 0.3 if eps is None else eps)}
-            labels = standardized.identify(record.flashes(), settings["eps"], *sizes)
+            events = record.spread(standardized.identify(record.flashes(), settings["eps"], *sizes), -1)
         elif eps is not None:
             raise InputError("`eps` belongs to `metric='standardized'`. Pass that too, or use `radius` and `window`.")
         else:
             settings = {"radius": f"{rule.radius:g} km", "window": duration_text(rule.window)}
-            if isinstance(record, Table) and record.is_lazy:
-                labels = physical.identify_lazily(*record.chunks(), rule)
+            labeller = partial(physical.identify_lazily, rule)
+            if isinstance(record, Counts):
+                _check_reach(record, rule.radius, rule.window)
+            if not record.is_lazy:
+                events = record.spread(physical.identify(record.flashes(), rule), -1)
+            elif isinstance(record, Counts):
+                events = record.lazy_events(labeller, rule.shortest_piece)
             else:
-                flashes = record.flashes()
-                _check_reach(flashes, rule.radius, rule.window)
-                labels = physical.identify(flashes, rule)
+                events = record.lazy_events(labeller)
         settings = {"metric": metric, **settings, "min_samples": min_samples, "min_flashes": min_flashes}
         attrs = {"long_name": "convective event, by start time; -1 for none", **settings}
-        result = _with(record, self._ds, "event_id", record.spread(labels, -1), attrs)
+        result = _with(record, self._ds, "event_id", events, attrs)
         return finish(result, self._ds, "storms.identify", settings, title="Convective events from lightning")
 
     def k_distance(
@@ -346,10 +350,8 @@ def _with(record: Record, ds: xr.Dataset, name: str, values: xr.Variable, attrs:
     return ds.assign({name: values})
 
 
-def _check_reach(flashes: Flashes, radius: float, window: int) -> None:
-    if flashes.lengths is None or flashes.sides is None or not len(flashes):
-        return
-    step, side = int(flashes.lengths.max()), float(np.linalg.norm(flashes.sides, axis=-1).max())
+def _check_reach(counts: Counts, radius: float, window: int) -> None:
+    step, side = int(counts.intervals.lengths.max()), counts.widest_side
     if step > window:
         warn(
             f"The counts have steps of {duration_text(step)}, longer than `window`, so no event lasts beyond one "

@@ -1,14 +1,20 @@
 """Flashes as plain arrays: what every step of the method works on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.locating import local_axes
-from ..core.space import EARTH_RADIUS, unit_vectors
+from ..core.graphs import Graph, Key
+from ..core.locating import local_axes, metres
+from ..core.space import EARTH_RADIUS, Space, unit_vectors
 
 RADIUS = EARTH_RADIUS / 1000  # km
+
+# Takes the tasks of pieces of (flashes, their rows), the rows between the pieces, and each one's first and last ticks.
+# Gives a task of (rows, their events) for each piece.
+Labeller = Callable[[Graph, list[Key], np.ndarray, np.ndarray], list[Key]]
 
 
 @dataclass(frozen=True)
@@ -65,3 +71,11 @@ def flatten(vectors: np.ndarray, centre: np.ndarray, on_sphere: bool) -> np.ndar
     up = centre / max(np.linalg.norm(centre), 1e-300)
     stretch = np.sqrt(2 / np.maximum(1 + vectors @ up / RADIUS, 1e-12))
     return np.stack([vectors @ east, vectors @ north], axis=-1) * stretch[..., None]
+
+
+def positions(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """Degrees if they are known, else km."""
+    if space.lonlat is not None:
+        return space.lonlat
+    x, y = metres(space)
+    return x / 1000, y / 1000

@@ -18,8 +18,9 @@ from ..core.space import LATITUDE, LONGITUDE, Space, contiguous_longitudes, find
 from ..core.stamps import warn_if_bounds_lost
 from ..core.time_axis import find_time, time_dims
 from ..core.units import is_per_month, try_quantity
-from .flashes import RADIUS, Flashes, from_vectors
-from .records import Table, count_intervals, positions, scatter, stamp_attrs
+from .counts import count_intervals, scatter, stamp_attrs
+from .flashes import RADIUS, Flashes, from_vectors, positions
+from .table import Table
 
 MOST_CELLS, MOST_STEPS = 50_000_000, 20_000_000
 _MOST_EAGER_BYTES = 8 * BLOCK_BYTES

@@ -5,15 +5,15 @@ all that its own flashes can reach, and none further out is wrongly made core. C
 share a core flash are then joined.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..core.errors import InputError
+from ..core.graphs import Graph, Key
 from .dbscan import MOST_BLOCKS, dbscan
 from .flashes import Flashes
 
@@ -26,6 +26,11 @@ class Rule:
     window: int  # ticks
     min_samples: int
     min_flashes: int
+
+    @property
+    def shortest_piece(self) -> int:
+        """In ticks. One much shorter would repeat most of the work in its halo."""
+        return 16 * self.window
 
     def points(self, flashes: Flashes) -> np.ndarray:
         """Time and position, all in ticks so that differences in time are exact."""
@@ -44,6 +49,12 @@ class Summary(NamedTuple):
     shared_labels: np.ndarray
 
 
+class Clustered(NamedTuple):
+    rows: np.ndarray  # of a piece's own flashes
+    labels: np.ndarray
+    summary: Summary
+
+
 def identify(flashes: Flashes, rule: Rule, piece: int = PIECE) -> np.ndarray:
     """The event of each flash, numbered by start time, or -1."""
     events = np.full(len(flashes), -1, np.int32)
@@ -52,15 +63,15 @@ def identify(flashes: Flashes, rule: Rule, piece: int = PIECE) -> np.ndarray:
     order = np.argsort(flashes.ticks)
     ticks = flashes.ticks[order]
     edges = [0]
-    while edges[-1] < len(ticks):  # a piece much shorter than its halo would repeat most of the work
-        long_enough = int(np.searchsorted(ticks, ticks[edges[-1]] + 16 * rule.window))
+    while edges[-1] < len(ticks):
+        long_enough = int(np.searchsorted(ticks, ticks[edges[-1]] + rule.shortest_piece))
         edges.append(min(max(edges[-1] + piece, long_enough), len(ticks)))
     starts, stops = np.array(edges[:-1]), np.array(edges[1:])
     spans = _with_halo(ticks[starts], ticks[stops - 1], rule)
     summaries = []
     for i, (start, stop) in enumerate(zip(starts, stops)):
         rows = np.arange(*np.searchsorted(ticks, spans[i] + [0, 1]))
-        labels, summary = _cluster(flashes[order[rows]], rows, (start, stop), _overlapping(spans, i), rule)
+        _, labels, summary = _cluster(flashes[order[rows]], rows, (start, stop), _overlapping(spans, i), rule)
         events[order[start:stop]] = labels
         summaries.append(summary)
     for start, stop, numbers in zip(starts, stops, _join(summaries, rule.min_flashes)):
@@ -68,22 +79,30 @@ def identify(flashes: Flashes, rule: Rule, piece: int = PIECE) -> np.ndarray:
     return events
 
 
-def identify_lazily(chunks: Sequence[Any], sizes: Sequence[int], extents: np.ndarray, rule: Rule) -> Any:
-    """The same as a Dask array, from delayed `Flashes` with their lengths and their first and last ticks."""
-    import dask.array as da
-    from dask import delayed
-
-    edges, spans = np.cumsum([0, *sizes]), _with_halo(extents[:, 0], extents[:, 1], rule)
-    pieces = []
+def identify_lazily(rule: Rule, graph: Graph, pieces: list[Key], edges: np.ndarray, extents: np.ndarray) -> list[Key]:
+    """The same as tasks of a graph. With its ``rule`` given, this is a `Labeller`."""
+    spans, clustered = _with_halo(extents[:, 0], extents[:, 1], rule), []
     for i, (low, high) in enumerate(spans):
         near = np.flatnonzero((extents[:, 0] <= high) & (extents[:, 1] >= low))
-        parts = [delayed(_during, pure=True)(chunks[j], edges[j], low, high) for j in near.tolist()]
-        pieces.append(
-            delayed(_cluster_parts, nout=2, pure=True)(parts, (edges[i], edges[i + 1]), _overlapping(spans, i), rule)
-        )
-    numbers = delayed(_join, pure=True)([summary for _, summary in pieces], rule.min_flashes)
-    blocks = [delayed(np.take, pure=True)(numbers[i], labels) for i, (labels, _) in enumerate(pieces)]
-    return da.concatenate([da.from_delayed(block, (size,), np.int32) for block, size in zip(blocks, sizes)])
+        parts = [graph.add(_during, pieces[j], low=low, high=high) for j in near]
+        own, others = (edges[i], edges[i + 1]), _overlapping(spans, i)
+        clustered.append(graph.add(_cluster_parts, parts, own=own, others=others, rule=rule))
+    numbers = graph.add(_join, [graph.add(_summary, piece) for piece in clustered], min_flashes=rule.min_flashes)
+    return [graph.add(_numbered, piece, numbers, index=i) for i, piece in enumerate(clustered)]
+
+
+def _during(piece: tuple[Flashes, np.ndarray], low: int, high: int) -> tuple[Flashes, np.ndarray]:
+    flashes, rows = piece
+    inside = np.flatnonzero((flashes.ticks >= low) & (flashes.ticks <= high))
+    return flashes[inside], rows[inside]
+
+
+def _summary(piece: Clustered) -> Summary:
+    return piece.summary
+
+
+def _numbered(piece: Clustered, numbers: list[np.ndarray], index: int) -> tuple[np.ndarray, np.ndarray]:
+    return piece.rows, numbers[index][piece.labels]
 
 
 def _with_halo(first: np.ndarray, last: np.ndarray, rule: Rule) -> np.ndarray:
@@ -95,36 +114,27 @@ def _overlapping(spans: np.ndarray, i: int) -> np.ndarray:
     return others[(others[:, 0] <= spans[i, 1]) & (others[:, 1] >= spans[i, 0])]
 
 
-def _during(flashes: Flashes, first_row: int, low: int, high: int) -> tuple[Flashes, np.ndarray]:
-    inside = np.flatnonzero((flashes.ticks >= low) & (flashes.ticks <= high))
-    return flashes[inside], first_row + inside
-
-
 def _cluster_parts(
     parts: list[tuple[Flashes, np.ndarray]], own: tuple[int, int], others: np.ndarray, rule: Rule
-) -> tuple[np.ndarray, Summary]:
+) -> Clustered:
     columns = [(part.ticks, part.east, part.north, part.weights, rows) for part, rows in parts]
     ticks, east, north, weights, rows = map(np.concatenate, zip(*columns))
     order = np.argsort(ticks)
     return _cluster(Flashes(ticks, east, north, weights, parts[0][0].on_sphere)[order], rows[order], own, others, rule)
 
 
-def _cluster(
-    flashes: Flashes, rows: np.ndarray, own: tuple[int, int], others: np.ndarray, rule: Rule
-) -> tuple[np.ndarray, Summary]:
-    """Labels for the rows in the range ``own``. ``flashes`` ascend in time; ``others`` are the other pieces' spans."""
+def _cluster(flashes: Flashes, rows: np.ndarray, own: tuple[int, int], others: np.ndarray, rule: Rule) -> Clustered:
+    """The rows in the range ``own``, and their labels. ``flashes`` ascend in time; ``others`` are pieces' spans."""
     points = rule.points(flashes)
-    if max(np.ptp(points[:, axis]) for axis in (1, 2, 3)) > MOST_BLOCKS * rule.window:
+    if len(points) and max(np.ptp(points[:, axis]) for axis in (1, 2, 3)) > MOST_BLOCKS * rule.window:
         raise InputError(
             f"`radius` is {rule.radius:g} km, but the flashes spread over more than {MOST_BLOCKS:,} times that. "
             "Check its units and the positions."
         )
     labels, is_core = dbscan(points, flashes.weights, float(rule.window), rule.min_samples)
     is_own = (rows >= own[0]) & (rows < own[1])
-    own_labels = np.empty(own[1] - own[0], np.int32)
-    own_labels[rows[is_own] - own[0]] = labels[is_own]
 
-    count = labels.max() + 1
+    count = labels.max(initial=-1) + 1
     sizes = np.bincount(labels + 1, flashes.weights * is_own, count + 1)[1:]
     began = np.full(count + 1, np.iinfo(np.int64).max)
     np.minimum.at(began, labels[is_own], flashes.ticks[is_own])
@@ -133,7 +143,8 @@ def _cluster(
     for span in others:
         is_shared[slice(*np.searchsorted(flashes.ticks, span + np.array([0, 1])))] = True
     is_shared &= is_core
-    return own_labels, Summary(sizes, _least(points[early], labels[early], count), rows[is_shared], labels[is_shared])
+    summary = Summary(sizes, _least(points[early], labels[early], count), rows[is_shared], labels[is_shared])
+    return Clustered(rows[is_own], labels[is_own], summary)
 
 
 def _least(points: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

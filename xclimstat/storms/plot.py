@@ -10,8 +10,9 @@ from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.maps import draw_map, plain, pyplot
 from ..core.space import contiguous_longitudes
 from .catalog import as_catalog
+from .counts import Counts
 from .events import SIZE_CLASSES
-from .records import Counts, is_catalog, read_labels, read_record
+from .records import is_catalog, read_labels, read_record
 
 # Paul Tol's muted colours, which colour-blind readers can tell apart.
 _COLOURS = np.array(["#CC6677", "#332288", "#DDCC77", "#117733", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499"])
@@ -178,12 +179,12 @@ def _counts(ds: xr.Dataset) -> Any:
     if not isinstance(record, Counts):
         return _counts(ds.storms.grid())
     figure, above, below = _map_over_timeline()
-    cells = int(np.prod(record.space.shape))
-    totals = np.bincount(record.struck % cells, record.weights, cells).reshape(record.space.shape)
+    cells, (struck, weights) = int(np.prod(record.space.shape)), record.struck
+    totals = np.bincount(struck % cells, weights, cells).reshape(record.space.shape)
     style = {"cmap": "viridis", "norm": "log", "vmin": 1, "vmax": max(totals.max(), 10)}
     figure.colorbar(draw_map(above, record.space, np.where(totals > 0, totals, np.nan), **style), label="flashes")
     above.set_title(f"{totals.sum():,.0f} flashes, {record.intervals.extent}")
-    _timeline(below, record, record.flashes(), np.ones(len(record.struck), int))
+    _timeline(below, record, record.flashes(), np.ones(len(struck), int))
     return figure
 
 
