@@ -1,6 +1,8 @@
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from scores.categorical import BinaryContingencyManager
 from scores.continuous import quantile_score
 from support import no_computing, series
@@ -70,6 +72,36 @@ def test_units_order_and_chunks_do_not_matter(reloaded):
         reloaded(lazy).sortby("lat").transpose(..., "station"),
         verify(rain, observed, dim="time").transpose(..., "station"),
     )
+
+
+@pytest.mark.parametrize("dim", [None, "time", "station"])
+def test_scoring_in_blocks_changes_nothing(dim, monkeypatch):
+    rain, observed = calibrated()
+    observed.pr[0, :99] = np.nan
+    whole = verify(rain, observed, dim=dim)
+    monkeypatch.setattr("xclimstat.stats.score_sums.BLOCK_BYTES", 100_000)
+    in_blocks = verify(rain, observed, dim=dim)
+    assert in_blocks.crps.chunks is None
+    for found in (in_blocks, verify(rain, observed.chunk(station=1), dim=dim)):
+        xr.testing.assert_allclose(found, whole, rtol=1e-10, atol=1e-12)
+
+
+def test_a_constant_forecast_has_no_correlation():
+    _, observed = calibrated()
+    assert np.isnan(verify(observed.assign(pr=observed.pr * 0 + 0.7), observed).correlation)
+
+
+def test_a_grid_chunked_by_series_is_not_read_as_one_block():
+    axes = {
+        "time": xr.date_range("2001", periods=2000),
+        "lat": np.linspace(40, 42, 200),
+        "lon": np.linspace(-1, 2, 200),
+    }
+    rain = xr.Dataset({"pr": (list(axes), da.ones((2000, 200, 200), chunks=(-1, 20, 20)), {"units": "mm"})}, axes)
+    blocks = []
+    with Callback(posttask=lambda key, result, *_: blocks.append(getattr(result, "nbytes", 0))):
+        assert verify(rain, series(np.zeros((3, 2000))).assign_coords(POSITIONS)).mae.compute() == 1
+    assert max(blocks) < rain.pr.nbytes / 10
 
 
 def grid(lat, lon, steps=48):

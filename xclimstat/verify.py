@@ -4,20 +4,16 @@ from collections.abc import Iterable, Sequence
 from types import EllipsisType
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from .core.blocks import is_lazy, whole_along
+from .core.blocks import is_lazy
 from .core.errors import InputError, listing, warn
 from .core.observed import RainOptions
 from .core.pairing import pair
-from .core.rain import depth_argument, is_wet
+from .core.rain import depth_argument
 from .core.results import described, finish
 from .core.variables import as_dataset, is_member_dim
 
-_BINS = 10
-_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
-_SLACK = 1e-5  # relative; so that a change of units does not break a tie
 _MEANINGS = {
     "crps": ("fair continuous ranked probability score", "mm"),
     "mae": ("mean absolute error of the median", "mm"),
@@ -88,18 +84,18 @@ def verify(
         ``crps``, ``mae``, ``rmse``, ``bias``, ``correlation``, ``coverage``, ``brier``, ``pod``, ``pofd``,
         ``pofa``, ``poht``, ``hss``, ``pit``, ``quantile_score`` and more, each described by its ``long_name``.
     """
+    from .stats.score_sums import score_sums
+
     forecast, seen = as_dataset(rain, "rain"), as_dataset(observed, "observed")
     own = RainOptions(variable, label, period, accumulated)
     options = RainOptions(observed_variable, observed_label, observed_period, observed_accumulated)
     members, truth, intervals = pair(forecast, own, seen, options)
     wet_from = depth_argument("threshold", threshold, intervals)
-    members = whole_along(_on_member(members), "member").astype(float)
-    dims = _scored_dims(members, truth, dim)
-
-    scores = _scores(members, truth.astype(float), wet_from, dims)
-    if not is_lazy(scores["count"]):
-        _report_gaps(int(scores["count"].sum()), int(scores["unforecast"].sum()))
-    scores = scores.assign({name: described(scores[name], *meaning) for name, meaning in _MEANINGS.items()})
+    members = _on_member(members)
+    sums = score_sums(members, truth, wet_from, _scored_dims(members, truth, dim))
+    if not is_lazy(sums["count"]):
+        _report_gaps(int(sums["count"].sum()), int(sums["unforecast"].sum()))
+    scores = xr.Dataset({name: described(score, *_MEANINGS[name]) for name, score in _scores(sums).items()})
     settings = {"threshold": threshold, "dim": None if dim is ... else dim}
     return finish(scores, forecast, "verify", settings, title="Scores", attrs={"threshold_mm": wet_from})
 
@@ -137,100 +133,40 @@ def _report_gaps(scored: int, unforecast: int) -> None:
         warn(f"{unforecast} of {scored + unforecast} observations are not scored, since the forecast is missing there.")
 
 
-def _axis(name: str, values: Any, long_name: str) -> xr.DataArray:
-    return xr.DataArray(np.array(values), {name: (name, np.array(values), {"long_name": long_name, "units": "1"})})
-
-
-def _quantiles(members: np.ndarray) -> np.ndarray:
-    position = np.array(_LEVELS) * (members.shape[-1] - 1)
-    ordered = np.sort(members, axis=-1)
-    low, high = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
-    return low + (high - low) * (position % 1)
-
-
-def _scores(members: xr.DataArray, truth: xr.DataArray, threshold: float, dims: list[Any]) -> xr.Dataset:
-    from scores.probability import crps_for_ensemble
-
-    mean = members.mean("member", skipna=False)
-    valid = mean.notnull() & truth.notnull()
-    count = valid.sum(dims)
-
-    def average(values: xr.DataArray) -> xr.DataArray:
-        return _ratio(values.where(valid, 0).sum(dims), count)
-
-    level = _axis("quantile", _LEVELS, "quantile level")
-    quantiles = xr.apply_ufunc(
-        _quantiles, members, input_core_dims=[["member"]], output_core_dims=[["quantile"]], dask="parallelized",
-        output_dtypes=[float], dask_gufunc_kwargs={"output_sizes": {"quantile": len(_LEVELS)}},
-    ).assign_coords(level.coords)  # fmt: skip
-    low, median, high = (quantiles.sel(quantile=q, drop=True) for q in (0.05, 0.5, 0.95))
-    if members.sizes["member"] > 1:
-        crps = crps_for_ensemble(members, truth, "member", method="fair", preserve_dims="all")
-    else:
-        crps = abs(mean - truth)
-    anomaly, true_anomaly = mean - average(mean), truth - average(truth)
-    is_above, chance, was_wet = (
-        truth > high * (1 + _SLACK),
-        is_wet(members, threshold).mean("member"),
-        is_wet(truth, threshold),
-    )
-    return xr.Dataset(
-        {
-            "crps": average(crps),
-            "mae": average(abs(median - truth)),
-            "rmse": average((mean - truth) ** 2) ** 0.5,
-            "bias": average(mean - truth),
-            "relative_bias": _ratio(average(mean), average(truth)) - 1,
-            "correlation": _ratio(
-                average(anomaly * true_anomaly), (average(anomaly**2) * average(true_anomaly**2)) ** 0.5
-            ),
-            "coverage": average((truth >= low * (1 - _SLACK)) & ~is_above),
-            "above_95": average(is_above),
-            "brier": average((chance - was_wet) ** 2),
-            **_contingency(is_wet(median, threshold), was_wet, average),
-            "pit": average(_pit(members, truth)),
-            "quantile_score": average((quantiles - truth) * ((quantiles > truth) - level)),
-            **_reliability(chance, was_wet, average, count),
-            "count": count,
-            "unforecast": (truth.notnull() & ~valid).sum(dims),
-        }
-    )
+def _scores(sums: xr.Dataset) -> dict[str, xr.DataArray]:
+    mean = sums / sums["count"].where(sums["count"] > 0)
+    hits, alarms, misses, dry = mean.hits, mean.alarms, mean.misses, mean.dry
+    by_chance = (hits + misses) * (misses + dry) + (hits + alarms) * (alarms + dry)
+    spreads = _deviation(mean.forecast, mean.forecast_squared) * _deviation(mean.observed, mean.observed_squared)
+    return {
+        "crps": mean.crps,
+        "mae": mean.absolute_error,
+        "rmse": mean.squared_error**0.5,
+        "bias": mean.error,
+        "relative_bias": _ratio(mean.forecast, mean.observed) - 1,
+        "correlation": ((mean["product"] - mean.forecast * mean.observed) / spreads).clip(-1, 1),
+        "coverage": mean.inside,
+        "above_95": mean.above,
+        "brier": mean.brier,
+        "pod": _ratio(hits, hits + misses),
+        "pofd": _ratio(alarms, alarms + dry),
+        "pofa": _ratio(alarms, hits + alarms),
+        "poht": hits + dry,
+        "hss": _ratio(2 * (hits * dry - alarms * misses), by_chance),
+        "pit": mean.pit.transpose("pit_bin", ...),
+        "quantile_score": mean.pinball,
+        "reliability": _ratio(sums.wet_in_bin, sums.in_bin),
+        "reliability_probability": _ratio(sums.chance_in_bin, sums.in_bin),
+        "reliability_count": sums.in_bin,
+        "count": sums["count"].astype(int),
+        "unforecast": sums.unforecast.astype(int),
+    }
 
 
 def _ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
     return top / bottom.where(bottom > 0)
 
 
-def _contingency(said_wet: xr.DataArray, was_wet: xr.DataArray, average: Any) -> dict[str, xr.DataArray]:
-    hits, alarms, misses, dry = (average(a & b) for a in (said_wet, ~said_wet) for b in (was_wet, ~was_wet))
-    by_chance = (hits + misses) * (misses + dry) + (hits + alarms) * (alarms + dry)
-    return {
-        "pod": _ratio(hits, hits + misses),
-        "pofd": _ratio(alarms, alarms + dry),
-        "pofa": _ratio(alarms, hits + alarms),
-        "poht": hits + dry,
-        "hss": _ratio(2 * (hits * dry - alarms * misses), by_chance),
-    }
-
-
-def _pit(members: xr.DataArray, truth: xr.DataArray) -> xr.DataArray:
-    """Each case's share in each bin. It is spread evenly over its tied ranks, so dry days leave the PIT flat."""
-    ranks = members.sizes["member"] + 1
-    first = (members < truth * (1 - _SLACK)).sum("member") / ranks
-    last = ((members <= truth * (1 + _SLACK)).sum("member") + 1) / ranks
-    centre = _axis("pit_bin", (np.arange(_BINS) + 0.5) / _BINS, "middle of the bin of the PIT")
-    up_to = [((centre + side / _BINS - first) / (last - first)).clip(0, 1) for side in (-0.5, 0.5)]
-    return up_to[1] - up_to[0]
-
-
-def _reliability(
-    chance: xr.DataArray, was_wet: xr.DataArray, average: Any, count: xr.DataArray
-) -> dict[str, xr.DataArray]:
-    centre = _axis("probability_bin", (np.arange(_BINS) + 0.5) / _BINS, "middle of the bin of forecast probability")
-    in_bin = np.floor(chance * _BINS + 1e-9).clip(max=_BINS - 1) == np.floor(centre * _BINS)
-    share = average(in_bin)
-    return {
-        "reliability": _ratio(average(in_bin & was_wet), share),
-        "reliability_probability": _ratio(average(in_bin * chance), share),
-        "reliability_count": (share * count).fillna(0).round(),
-    }
+def _deviation(mean: xr.DataArray, mean_square: xr.DataArray) -> xr.DataArray:
+    variance = mean_square - mean**2
+    return variance.where(variance > 1e-10 * mean_square) ** 0.5  # less is the rounding error of a constant

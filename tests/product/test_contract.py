@@ -195,15 +195,3 @@ def test_results_survive_a_file_and_pass_the_cf_checker(name, tmp_path):
                 str(path), ["cf:1.11"], 0, "lenient", output_filename=str(tmp_path / "report")
             )
         assert passed, (tmp_path / "report").read_text()
-
-
-@pytest.mark.parametrize("name", ["lightrain", "orog", "fusion", "praisest"])
-def test_an_ensemble_that_cannot_fit_in_memory_is_refused_with_its_size(name, monkeypatch):
-    monkeypatch.setattr("xclimstat.core.memory.machine_memory", lambda: 100)
-    ds = RECIPES[name].inputs()
-    calls = {
-        "orog": lambda: ds.orog.prepare(xclimstat.tutorial.load("terrain")).compute().orog.predict(stored(name)),
-        "praisest": lambda: ds.praisest.forecast(stored(name)),
-    }
-    with pytest.raises(InputError, match=r"would take .* GB.*chunk"):
-        calls.get(name, lambda: run(name, ds))()

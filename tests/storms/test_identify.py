@@ -179,6 +179,23 @@ def test_counts_are_their_flashes_at_the_cell_centres(sample, reloaded):
     np.testing.assert_allclose(catalog.speed, truth.speed, atol=1)
 
 
+@settings(max_examples=15)
+@given(st.integers(0, 2**32), st.integers(1, 40), st.sampled_from([-1, 2]))
+def test_any_chunks_of_counts_give_the_same_events_and_rain(seed, steps, columns):
+    """With a quiet spell and a gap in the record, each longer than some chunks."""
+    rng = np.random.default_rng(seed)
+    values = rng.poisson(40, (120, 3, 6)) * (rng.random((120, 3, 6)) < 0.05) * 1.0
+    values[20:45], values[70:85] = 0, np.nan
+    axes = {"time": xr.date_range("2020", periods=120, freq="15min"), "lat": [0, 0.1, 0.2], "lon": np.arange(6) / 10}
+    counts = xr.Dataset({"flash_count": (list(axes), values)}, axes).storms.identify(label="start")
+    assert counts.event_id.max() > 0
+    chunked = counts[["flash_count"]].chunk(time=steps, lon=columns)
+    with no_computing():
+        events, rain = chunked.storms.identify(label="start"), chunked.lightrain.estimate(label="start")
+    np.testing.assert_array_equal(events.event_id, counts.event_id)
+    np.testing.assert_allclose(rain.precip, counts.lightrain.estimate(label="start").precip)
+
+
 def test_counts_too_coarse_for_the_metric_are_warned_of(sample):
     with pytest.warns(DataWarning, match="window='90 min'"):
         sample.storms.grid(freq="1 h").storms.identify()

@@ -3,10 +3,12 @@
 import sys
 import uuid
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+
+_Array = TypeVar("_Array", xr.DataArray, xr.Variable)
 
 BLOCK_BYTES = 16 * 2**20  # kernels make a few temporaries of a block's size
 
@@ -62,16 +64,14 @@ def map_blocks(function: Callable[..., np.ndarray], data: Any, *args: Any, **kwa
     return data.map_blocks(function, *args, dtype=data.dtype, meta=data._meta, **kwargs)
 
 
-def whole_along(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """One chunk along ``dim``, with the other chunks cut to keep blocks small."""
+def whole_along(array: _Array, *dims: Hashable) -> _Array:
+    """One chunk along each of ``dims``, with the other chunks cut to keep blocks small."""
     if not is_lazy(array):
         return array
-    axis = array.get_axis_num(dim)
-    sizes = list(array.data.chunksize)
-    sizes[axis] = array.shape[axis]
-    if len(array.data.chunks[axis]) == 1 and np.prod(sizes) * 8 <= BLOCK_BYTES:
+    axes = array.get_axis_num(dims)
+    if all(array.data.numblocks[axis] == 1 for axis in axes) and np.prod(array.data.chunksize) * 8 <= BLOCK_BYTES:
         return array
-    chunks = {i: -1 if i == axis else "auto" for i in range(array.ndim)}
+    chunks = {axis: -1 if axis in axes else "auto" for axis in range(array.ndim)}
     limit = BLOCK_BYTES * array.dtype.itemsize // 8
     # A high threshold makes it one step: Dask's intermediate steps would each copy the whole array.
     return array.copy(deep=False, data=array.data.rechunk(chunks, block_size_limit=limit, threshold=1000))

@@ -12,6 +12,7 @@ from . import arguments
 from .blocks import is_lazy
 from .errors import ConvergenceWarning, InputError, warn
 from .intervals import Intervals
+from .memory import refuse_if_too_large
 from .progress import track_tasks
 from .results import described
 
@@ -36,6 +37,7 @@ class Chains:
         arguments.integer("draws", self.draws, 1, 10**7)
         arguments.integer("warmup", self.warmup, 0, 10**9)
         arguments.integer("thin", self.thin, 1, 10**6)
+        refuse_if_too_large(100.0 * self.chains * self.draws, "The fit", "Ask for fewer `draws` or `chains`.")
 
     def coords(self) -> dict[str, Any]:
         return {

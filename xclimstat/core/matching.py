@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .blocks import apply_held, is_lazy
+from .blocks import BLOCK_BYTES, apply_held, whole_along
 from .errors import InputError, listing, warn
 from .grids import Grid
 from .locating import Plane, extent, locate
@@ -31,6 +31,7 @@ def read_at(at: object) -> Space | None:
             f"The positions of `at` lie on {listing(taken)}, which the result needs for itself. Put them on a "
             f"dimension of their own, as in `at.rename_dims({taken[0]}='place').drop_vars({taken[0]!r})`."
         )
+    space.require_memory(130, "`at`")
     return space
 
 
@@ -75,8 +76,7 @@ def _overlap(space: Space, places: Space, argument: str) -> Any:
 def values_at(values: xr.Variable, space: Space, places: Space, argument: str) -> xr.Variable:
     """``values`` on ``space``, brought to ``places`` by `place_matrix`."""
     matrix = _overlap(space, places, argument)
-    if is_lazy(values):
-        values = values.chunk(dict.fromkeys(space.dims, -1))
+    values = whole_along(values, *space.dims)
     names = [f"_place_{i}" for i in range(len(places.dims))]
     found = apply_held(
         partial(_weighted_means, matrix=matrix, axes=len(space.dims), shape=places.shape),
@@ -91,11 +91,14 @@ def values_at(values: xr.Variable, space: Space, places: Space, argument: str) -
 
 def _weighted_means(values: np.ndarray, matrix: Any, axes: int, shape: tuple[int, ...]) -> np.ndarray:
     leading = values.shape[: values.ndim - axes]
-    used = np.unique(matrix.indices)
-    table, matrix = values.reshape(-1, matrix.shape[1])[:, used].T.astype(float), matrix[:, used]
-    known = matrix @ ~np.isnan(table)
-    enough = known > 0.5 * matrix.sum(axis=1)[:, None]
-    return (matrix @ np.nan_to_num(table) / np.where(enough, known, np.nan)).T.reshape(*leading, *shape)
+    used, fields = np.unique(matrix.indices), values.reshape(-1, matrix.shape[1])
+    matrix, means = matrix[:, used], np.empty((len(fields), matrix.shape[0]))
+    half, rows = 0.5 * matrix.sum(axis=1)[:, None], max(1, BLOCK_BYTES // (8 * max(matrix.shape)))
+    for first in range(0, len(fields), rows):
+        table = fields[first : first + rows, used].T.astype(float)
+        known = matrix @ ~np.isnan(table)
+        means[first : first + rows] = (matrix @ np.nan_to_num(table) / np.where(known > half, known, np.nan)).T
+    return means.reshape(*leading, *shape)
 
 
 def cell_or_station(space: Space, places: Space) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Where the data are: stations, or a longitude-latitude, projected, rotated or curvilinear grid."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import xarray as xr
 
 from .blocks import load_small
 from .errors import InputError, listing
+from .memory import refuse_if_too_large
 from .units import conversion, dequantify, units_of
 from .variables import as_dataset
 
@@ -83,8 +85,15 @@ class Space:
     def is_lonlat_grid(self) -> bool:
         return self.is_grid and self.lat_name is not None and self.ds[self.lat_name].ndim == 1
 
+    def require_memory(self, bytes_each: float, what: str) -> None:
+        """Refuse more positions than fit in memory. ``bytes_each`` is the least that the work was measured to take."""
+        count = math.prod(self.shape)
+        fix = "Select a region, or coarsen it: chunks split the steps of time, but each holds every position."
+        refuse_if_too_large(count * bytes_each, f"The {count:,} positions of {what}", fix)
+
     def _spread(self, name: str | None) -> np.ndarray:
         """A coordinate at every position."""
+        self.require_memory(24, listing(self.dims))
         variable = dequantify(self.ds.variables[name])
         values = xr.Variable(variable.dims, load_small(variable).astype(float))
         return values.set_dims(dict(zip(self.dims, self.shape))).transpose(*self.dims).values

@@ -13,6 +13,7 @@ from ..core.errors import InputError, listing
 from ..core.fits import resolve_seed
 from ..core.results import finish
 from ..core.stored import check_stored, require_attrs, require_variables
+from ..core.time_axis import find_time
 from . import cleaning, elements
 from .elements import Names
 from .monthly import Rules, to_monthly
@@ -61,10 +62,16 @@ class FdaAccessor(Accessor):
         >>> bool((zones.zone == daily.true_zone).all())
         True
         """
+        from .zones import require_memory
+
         steps: list[Any] = [getattr(FdaAccessor, name) for name in ("monthly", "screen", "impute", "smooth", "cluster")]
         settings = routed("zones", options, *steps)
-        names = [element.name for element in elements.choose_unambiguous(self._ds, variable)]
+        chosen = elements.choose_unambiguous(self._ds, variable)
+        names = [element.name for element in chosen]
         ds = self._ds
+        for element in chosen:
+            source = ds[element.sources[0]]
+            require_memory(source.size // max(1, source.sizes[find_time(source)]))
         for step, first, keywords in zip(steps, [names] * 4 + [k], settings):
             ds = step(FdaAccessor(ds), first, **keywords)
         return ds

@@ -10,6 +10,7 @@ import xarray as xr
 from ..core import arguments
 from ..core.blocks import compute_in_place
 from ..core.errors import InputError, listing, warn
+from ..core.memory import refuse_if_too_large
 from ..core.progress import track
 from ..core.results import described
 from ..core.time_axis import time_dims
@@ -61,6 +62,12 @@ class Search:
         return sorted(k for k in counts if k <= most)
 
 
+def require_memory(series: int, coefficients: int = 12) -> None:
+    """The search holds every series' coefficients twice, and its monthly means and annual cycle."""
+    fix = "Find the zones of a thinned grid, and give the rest theirs with `assign`, which keeps its chunks."
+    refuse_if_too_large(16.0 * series * (coefficients + 12), f"Clustering {series:,} series", fix)
+
+
 def cluster(ds: xr.Dataset, search: Search, weights: Any) -> tuple[xr.Dataset, xr.Dataset]:
     """``ds`` with its coefficients in memory, and the variables that ``cluster`` adds."""
     if "coefficients" not in ds or "basis" not in ds["coefficients"].dims:
@@ -70,6 +77,7 @@ def cluster(ds: xr.Dataset, search: Search, weights: Any) -> tuple[xr.Dataset, x
         )
     refuse_extra_dims(ds, ds["coefficients"], "basis")
     _refuse_selected_months(ds)
+    require_memory(ds["coefficients"].size // max(1, ds.sizes["basis"]), ds.sizes["basis"])
     records = smoothed_records(ds)
     ds, regimes, cycles = _load(ds, records)
     rows = _complete_rows(ds)

@@ -42,6 +42,7 @@ class RadarGrid:
                 f"`{name}` lies on {dict(zip(space.dims, space.shape))}, but the radar must be a grid of at least "
                 "2 x 2 pixels. Call this on the radar, as in `radar.fusion.merge(gauges)`."
             )
+        space.require_memory(80, f"`{name}`")
         plane = plane or Plane.around(space)
         points = plane.kilometres(space).reshape(*space.shape, 2).round(4)
         if not np.isfinite(points).all():

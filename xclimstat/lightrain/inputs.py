@@ -77,6 +77,7 @@ def cell_areas(space: Space, grid: Grid) -> np.ndarray:
 
 def read_lightning(ds: xr.Dataset, variable: str | None, label: str | None, period: Any) -> Lightning:
     counts, space, intervals = read_count_grid(ds, variable, label, period)
+    space.require_memory(30, f"`{counts.name}`")
     values = xr.Variable(counts.dims, map_blocks(checked_counts, counts.data, str(counts.name)))
     dims = tuple(dim for dim in with_steps(ds, counts.name)[counts.name].dims if dim in counts.dims)
     return Lightning(values, space, read_grid(space, f"`{counts.name}`"), intervals, dims)

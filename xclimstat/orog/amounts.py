@@ -11,6 +11,7 @@ from ..core.fits import Chains, Effort, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
+from ..core.memory import refuse_if_too_large
 from ..core.observed import Observed, without_copies
 from ..core.progress import track
 from ..stats.fields import canonical_order
@@ -91,31 +92,32 @@ def _sites_of_a_grid(depths: np.ndarray, points: np.ndarray) -> int:
     return width
 
 
-def _grouped(values: np.ndarray, points: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """(step, row, site) as (group, row, site, step), with each group's distances.
-
-    A large network is dealt at random into groups, which take the steps in turn. That is the exact likelihood
-    of part of the data.
-    """
-    count, _, sites = values.shape
-    groups = -(-sites // width)
-    dealt = np.resize(np.random.default_rng(0).permutation(sites), (groups, -(-sites // groups)))[:count]
+def _grouped(values: np.ndarray, dealt: np.ndarray, fill: float) -> np.ndarray:
+    """(step, ..., site) as (group, ..., site, step). The groups of sites in ``dealt`` take the steps in turn."""
     groups = len(dealt)
-    padded = np.pad(values, [(0, -count % groups), (0, 0), (0, 0)])
-    padded[count:, 0] = np.nan
-    arranged = np.stack([padded[g::groups][..., members].transpose(1, 2, 0) for g, members in enumerate(dealt)])
-    return arranged, np.stack([cdist(points[members], points[members]) for members in dealt])
+    arranged = np.full((groups, *values.shape[1:-1], dealt.shape[1], -(-len(values) // groups)), fill)
+    for g, members in enumerate(dealt):
+        own = np.moveaxis(values[g::groups][..., members], 0, -1)
+        arranged[g, ..., : own.shape[-1]] = own
+    return arranged
 
 
 def _sample(
-    values: np.ndarray, points: np.ndarray, width: int, chains: Chains, stamp: int, progress: bool
+    roots: np.ndarray, rows: np.ndarray, points: np.ndarray, width: int, chains: Chains, stamp: int, progress: bool
 ) -> np.ndarray:
-    """``values`` is (step, row, site), with the root of the observations and then the covariates as its rows."""
-    seen = ~np.isnan(values[:, 0]).all(axis=0)
-    if not seen.any():
+    """From the (step, site) roots of the observations, and their (step, row, site) covariates.
+
+    A large network is dealt at random into groups. That is the exact likelihood of part of the data.
+    """
+    seen = np.flatnonzero(~np.isnan(roots).all(axis=0))
+    if not len(seen):
         return np.full((chains.chains, chains.draws, len(ATTRS)), np.nan)
-    arranged, distance = _grouped(values[..., seen], points[seen], width)
-    arrays = arranged[:, 0], arranged[:, 1:3], arranged[:, 3:], distance
+    groups = -(-len(seen) // width)
+    shuffled = seen[np.random.default_rng(0).permutation(len(seen))]
+    dealt = np.resize(shuffled, (groups, -(-len(seen) // groups)))[: len(roots)]
+    arranged = np.nan_to_num(_grouped(rows, dealt, 0.0))
+    distance = np.stack([cdist(points[members], points[members]) for members in dealt])
+    arrays = _grouped(roots, dealt, np.nan), arranged[:, :2], arranged[:, 2:], distance
     return run_chains(amounts_sampler.sample, arrays, chains, "orog.amounts", stamp, progress)
 
 
@@ -141,6 +143,7 @@ def fit(
         kept = np.linspace(0, len(depths) - 1, _MOST_VALUES // width).round().astype(int)
         fields, depths = fields[kept], depths[kept]
     rungs = ladder(*delays)
+    refuse_if_too_large(8.0 * (2 + len(rungs)) * len(depths) * len(sites), "A fit to `observed`", fitting.FEWER_VALUES)
     reading = Reading((reader.only(sites),), rungs, uniform)
     rows = fitting.computed(
         fields.each_step(covariates, reading, (2 + len(rungs), len(sites)), progress=progress), "responses", progress
@@ -151,23 +154,25 @@ def fit(
             f"`observed` has {np.sum(roots > 0)} wet values where the fields have data, and a fit needs {_LEAST_WET}. "
             "Use a longer record, or `downscale` with no observations."
         )
-    values = np.concatenate([roots[:, None], np.nan_to_num(rows)], axis=1)
     chains = fitting.chains_for(
-        effort, width * (1 if per_step else len(values)), most_thin=6, least_thin=1 + (most < _MOST_SITES)
+        effort, width * (1 if per_step else len(roots)), most_thin=6, least_thin=1 + (most < _MOST_SITES)
     )
 
     if per_step:
-        steps = track(range(len(values)), "time steps", progress)
+        steps = track(range(len(roots)), "time steps", progress)
         draws = np.stack(
-            [_sample(values[[t]], points[sites], width, chains, fields.intervals.start[t], False) for t in steps],
+            [
+                _sample(roots[[t]], rows[[t]], points[sites], width, chains, fields.intervals.start[t], False)
+                for t in steps
+            ],
             axis=2,
         )
     else:
-        draws = _sample(values, points[sites], width, chains, 0, progress)
+        draws = _sample(roots, rows, points[sites], width, chains, 0, progress)
     named = dict(zip(ATTRS, np.moveaxis(draws, -1, 0)))
     named["tau"] = rungs[0] * (rungs[1] / rungs[0]) ** named["tau"]
     if "humidity" not in fields.arrays:
         del named["humidity_weight"]
     result = with_diagnostics(chains.labelled(named, ATTRS, fields.intervals if per_step else None), list(named))
-    result.attrs = {"tau_low": delays[0], "tau_high": delays[1], "steps_used": len(values), "sites_used": len(sites)}
+    result.attrs = {"tau_low": delays[0], "tau_high": delays[1], "steps_used": len(roots), "sites_used": len(sites)}
     return result

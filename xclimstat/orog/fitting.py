@@ -13,11 +13,14 @@ from ..core.errors import InputError, warn
 from ..core.fits import Chains, Effort, pooled_draws
 from ..core.intervals import read_intervals
 from ..core.matching import PlaceReader
+from ..core.memory import refuse_if_too_large
 from ..core.observed import Observed
 from ..core.progress import track
 from ..core.stored import read_parameters, require_finite
 from ..core.time_axis import time_dims
 from .prepared import Prepared
+
+FEWER_VALUES = "Select a region or fewer steps of it, or thin a grid, as in `observed.thin(lat=4, lon=4)`."
 
 
 def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Variable, np.ndarray]:
@@ -40,8 +43,10 @@ def on_steps(observed: Observed, fields: Prepared, argument: str) -> tuple[xr.Va
 
 def paired(fields: Prepared, observed: Observed) -> tuple[Prepared, np.ndarray, PlaceReader]:
     """The steps that have observations, their (step, site) depths, and the reader of fields at those sites."""
+    observed.space.require_memory(100, "`observed`")
     reader = fields.reader(observed.space, "observed")
     table, steps = on_steps(observed, fields, "observed")
+    refuse_if_too_large(9.0 * table.size, "The values of `observed`", FEWER_VALUES)
     depths = np.where(reader.reaches, table.values, np.nan)
     has_data = ~np.isnan(depths).all(axis=1)
     if not has_data.any():

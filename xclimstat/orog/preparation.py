@@ -54,6 +54,7 @@ def read_terrain(dem: object, variable: str | None, smoothing: Any) -> Terrain:
         raise variables.not_found(ds, [_TERRAIN], "dem_variable")
     array = ds[variables.require(ds, name, "dem_variable")]
     space = require_space(ds, array)
+    space.require_memory(150, "`dem`")
     grid = read_grid(space, "`dem`")
     height = grid.ordered(_metres(without_extra_dims(array, space.dims), space))
     return Terrain(

@@ -13,6 +13,7 @@ from .model import Model
 from .records import Record, labels, positions
 from .storage import to_model
 
+_SITE_BYTES = 1500
 _FAR = 5  # spacings of the gauges
 
 
@@ -20,6 +21,8 @@ def model_and_sites(
     fit: xr.Dataset, fitted: Space, scheme: str, record: Record, at: Space | None
 ) -> tuple[Model, np.ndarray, np.ndarray]:
     """The model to run, and the site numbers of the recent rain's positions and of the forecast's (−1 for none)."""
+    if not fitted.is_grid:  # the model is then extended to each position
+        (record.space if at is None else at).require_memory(_SITE_BYTES, f"`{record.name}`" if at is None else "`at`")
     plane, name = Plane.around(fitted, record.space, record.space if at is None else at), f"`{record.name}`"
     model, points = to_model(fit, fitted, plane.kilometres(fitted), scheme), positions(plane, record.space, name)
     if record.space.is_grid and not fitted.is_grid:

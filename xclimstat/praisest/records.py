@@ -10,7 +10,6 @@ from ..core.calendars import DAY, HOUR, Calendar, duration_text
 from ..core.errors import InputError, listing
 from ..core.intervals import Intervals
 from ..core.locating import Plane
-from ..core.memory import refuse_if_too_large
 from ..core.observed import RainOptions, read_own_rain
 from ..core.rain import is_wet
 from ..core.space import Space
@@ -82,8 +81,7 @@ def thresholded(rain: np.ndarray, threshold: float) -> np.ndarray:
 def as_history(record: Record, threshold: float, progress: bool) -> tuple[History, np.ndarray]:
     """The history, and the site number of each position."""
     space, intervals = record.space, record.intervals
-    count = int(np.prod(space.shape))
-    refuse_if_too_large(count * _SITE_BYTES, f"A fit of {count:,} sites", "Select a region, or coarsen the grid.")
+    space.require_memory(_SITE_BYTES, f"`{record.name}`")
     points = positions(Plane.around(space), space, f"`{record.name}`")
     # Twin gauges go by their labels.
     by_label = np.arange(len(points)) if space.is_grid else np.argsort(labels(space), kind="stable")

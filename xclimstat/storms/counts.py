@@ -94,6 +94,7 @@ class Counts:
 
     @cached_property
     def _cells(self) -> _Cells:
+        self.space.require_memory(190, f"`{self.counts.name}`")
         east, north = positions(self.space)
         vectors = to_vectors(east, north, self.on_sphere)
         sides = [

@@ -11,10 +11,12 @@ from ..core.blocks import is_lazy, load_small
 from ..core.calendars import Calendar, is_dates
 from ..core.errors import InputError, listing
 from ..core.graphs import Graph
+from ..core.memory import refuse_if_too_large
 from ..core.space import Space, require_space
 from ..core.units import dequantify
 from .flashes import Flashes, Labeller, positions
 
+_FLASH_BYTES = 60  # the least that any method takes
 _NOT_A_TIME = np.iinfo(np.int64).min
 
 
@@ -45,7 +47,12 @@ class Table:
         columns = {name: dequantify(self.ds.variables[name]).to_base_variable() for name in names if name}
         return xr.Dataset({**columns, "flash time": self.time.to_base_variable()}, attrs=self.ds.attrs)
 
+    def _require_memory(self) -> None:
+        fix = "Select a period or a region. `identify` alone takes any number, from `ds.chunk()`."
+        refuse_if_too_large(_FLASH_BYTES * self.time.size, f"Holding {self.time.size:,} flashes", fix)
+
     def flashes(self) -> Flashes:
+        self._require_memory()
         return _load(self._columns(), self.calendar)
 
     def lazy_events(self, label: Labeller) -> xr.Variable:
@@ -71,6 +78,7 @@ class Table:
         return xr.Variable(self.dims, graph.array(events, (sizes,), np.int32))
 
     def at_flashes(self, name: str) -> np.ndarray:
+        self._require_memory()
         return self.ds[name].values
 
     def spread(self, values: np.ndarray, fill: float) -> xr.Variable:
