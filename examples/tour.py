@@ -1,5 +1,9 @@
 """A tour of xclimstat on simulated data. It needs no network, and writes to ./xclimstat-tour."""
 
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from io import StringIO
+from multiprocessing import get_context
 from pathlib import Path
 
 import matplotlib
@@ -118,13 +122,17 @@ def radar_and_gauges():
     save("fusion-fit", fit.fusion.plot(), fit)
 
 
+def report(part):
+    with redirect_stdout(StringIO()) as text:
+        part()
+    return text.getvalue()
+
+
 if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
-    climate_zones()
-    convective_events()
-    rain_from_lightning()
-    mountains()
-    radar_and_gauges()
-    nowcast()
+    parts = climate_zones, convective_events, rain_from_lightning, mountains, radar_and_gauges, nowcast
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:  # a process compiles on one core only
+        for text in pool.map(report, parts):
+            print(text, end="", flush=True)
     print(f"\nFigures and netCDF files are in {FOLDER.resolve()}")
