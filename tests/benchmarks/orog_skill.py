@@ -71,6 +71,12 @@ def grid():
     later = fields.sel(time=held_out.time)
     show("default", later.orog.predict(fit, 20, at=held_out, seed=0), held_out)
     show("bilinear", later[["large_scale"]], held_out)
+    for years in (slice("1990", "1997"), slice("1998", None)):  # whether a bias belongs to the years or to the cells
+        for cells, mask in {"fitted": ~observed.holdout, "held-out": observed.holdout}.items():
+            truth = observed.pr.where(mask).sel(time=years)
+            own = fields.sel(time=truth.time)
+            show(f"default, {cells} cells from {years.start}", own.orog.predict(fit, 10, at=truth, seed=0), truth)
+            show(f"bilinear, {cells} cells from {years.start}", own[["large_scale"]], truth)
 
 
 if __name__ == "__main__":
