@@ -6,8 +6,10 @@ import xarray as xr
 from fusion import planted
 from fusion.planted import QUICK
 from scipy.stats import ks_2samp
+from support import no_computing
 
 import xclimstat
+from xclimstat import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::xclimstat.ConvergenceWarning")
 MODELS = [{}, {"model": "pixel"}, {"kernel": "fixed"}, {"kernel": "fixed", "knot_spacing": 16, "link": "root"}]
@@ -89,6 +91,21 @@ def test_one_gauge_is_enough(radar, gauges):
     rain = radar.fusion.merge(gauges.isel(station=[3]), 5, **QUICK)
     assert rain.gauges_used == 1
     assert (rain.precip.isnull() == radar.precip.isnull()).all()
+
+
+@pytest.mark.parametrize("steps", [[2], [1, 2, 3]])
+def test_copies_of_gauges_do_not_pass_for_a_lack_of_noise(gauges, steps):
+    radar, gauges = xclimstat.tutorial.load("radar").isel(time=steps), gauges.isel(time=steps)
+    wet = np.flatnonzero((gauges.precip > 0).any("time"))
+    merged = gauges.isel(station=[*range(gauges.sizes["station"]), *wet])
+    with pytest.warns(DataWarning, match=f"{len(wet)} of the .* repeat"):
+        fit = radar.fusion.fit(merged, **QUICK)
+    alone = radar.fusion.fit(gauges, **QUICK)
+    np.testing.assert_array_equal(fit.gauges_used, alone.gauges_used)
+    assert 0.5 < fit.gamma_shape.median() / alone.gamma_shape.median() < 2
+    with no_computing():
+        lazy = radar.fusion.fit(merged.chunk(time=1, station=20), **QUICK)
+    xr.testing.assert_allclose(lazy.gamma_shape, fit.gamma_shape)
 
 
 def test_two_gauges_at_one_spot_both_count(radar, gauges):

@@ -4,19 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from . import variables
-from .errors import InputError, keywords_for, warn
+from .errors import InputError, keywords_for
 from .intervals import Intervals
 from .rain import period_beside, read_rain
 from .space import Space, require_space
 from .stamps import warn_if_selection
 from .time_axis import bounds_name, find_time, with_time_dim
 from .variables import without_extra_dims
-
-_COPY_REACH = 2.0  # km; two networks may round one gauge's position differently
 
 
 class RainOptions(NamedTuple):
@@ -89,26 +86,3 @@ def read_observed(
         if is_open and beside is not None:
             warn_if_selection(seen.intervals, beside, f"`{argument}`")
     return seen
-
-
-def without_copies(depths: np.ndarray, points: np.ndarray, argument: str) -> np.ndarray:
-    """(step, gauge) ``depths`` in which a gauge that is listed twice, as in merged networks, counts once.
-
-    A copy would tell a fit that rain has no noise from place to place. ``points`` are in km.
-    """
-    from scipy.spatial import KDTree
-
-    copies: set[int] = set()
-    for first, second in sorted(KDTree(points).query_pairs(_COPY_REACH)):
-        is_same = np.abs(depths[:, first] - depths[:, second]) < 0.01
-        wet = depths[:, first] + depths[:, second] > 0
-        if wet.sum() >= 3 and is_same[wet].mean() >= 0.9:
-            depths = depths if copies else depths.copy()
-            depths[is_same, second] = np.nan
-            copies.add(second)
-    if copies:
-        warn(
-            f"{len(copies)} of the {len(points)} gauges of `{argument}` repeat the readings of another within "
-            f"{_COPY_REACH:g} km. Each such reading counts once."
-        )
-    return depths

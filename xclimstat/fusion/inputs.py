@@ -9,6 +9,7 @@ import xarray as xr
 from ..core.alignment import membership, regular_intervals, sum_onto
 from ..core.blocks import is_lazy
 from ..core.calendars import duration_text
+from ..core.copies import without_copies
 from ..core.errors import InputError, listing, warn
 from ..core.intervals import Intervals
 from ..core.observed import Observed, RainOptions, find_rain, read_observed, read_own_rain
@@ -71,7 +72,7 @@ def read_inputs(ds: xr.Dataset, gauges: object, options: dict[str, Any]) -> Inpu
     places = grid.places(seen.space, "gauges")
     intervals = _common_steps(radar.intervals, seen.intervals, options["freq"])
     totals = sum_onto(seen.depth.variable, seen.intervals, intervals, "the gauges and the steps to merge")
-    readings = xr.Variable(("time", "gauge"), totals.data[:, places.which])
+    readings = xr.Variable(("time", "gauge"), without_copies(totals.data[:, places.which], places.points, "gauges"))
     threshold = depth_argument("threshold", options["threshold"], intervals)
     readings = readings.where(is_wet(readings, threshold) | readings.isnull(), 0)
     if not is_lazy(readings) and readings.isnull().all():

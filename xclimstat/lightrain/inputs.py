@@ -9,12 +9,13 @@ import xarray as xr
 from ..core.alignment import regular_intervals, sum_onto
 from ..core.blocks import map_blocks
 from ..core.calendars import duration_text
+from ..core.copies import without_copies
 from ..core.errors import InputError, warn
 from ..core.grids import Grid, read_grid
 from ..core.intervals import Intervals
 from ..core.locating import Located, Plane, locate
 from ..core.matching import check_overlap
-from ..core.observed import Observed, without_copies
+from ..core.observed import Observed
 from ..core.rain import rain_dataset
 from ..core.space import Space
 from ..storms.counts import checked_counts, read_count_grid, with_steps

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
+from ..core.copies import without_copies
 from ..core.errors import InputError
 from ..core.fits import Chains, Effort, run_chains, with_diagnostics
 from ..core.grids import Grid
 from ..core.locating import Plane
 from ..core.matching import PlaceReader
 from ..core.memory import refuse_if_too_large
-from ..core.observed import Observed, without_copies
+from ..core.observed import Observed
 from ..core.progress import track
 from ..stats.fields import canonical_order
 from . import amounts_sampler, fitting
