@@ -104,6 +104,32 @@ def test_a_grid_chunked_by_series_is_not_read_as_one_block():
     assert max(blocks) < rain.pr.nbytes / 10
 
 
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+@pytest.mark.parametrize(
+    ("freq", "period", "count"),
+    [("QS", "3 months", 16), ("QE-FEB", "3 months", 15), ("YS", "1 year", 4), ("YE", "12 months", 4)],
+)
+def test_seasons_and_years_are_calendar_months(freq, period, count, calendar):
+    days = series(np.random.default_rng(0).random(1461), start="2003-01-01", calendar=calendar)
+    totals = days.resample(time=freq).sum(keep_attrs=True)
+    with pytest.warns(DataWarning, match="months"), pytest.raises(InputError, match=r"period='\d+ months'` for totals"):
+        verify(days, totals)
+    found = verify(days, totals, observed_period=period)
+    assert found["count"] == count
+    assert found.mae < 1e-9
+    monthly = (totals.pr / (3 if freq[0] == "Q" else 12)).assign_attrs(units="mm/month")
+    assert verify(days, monthly, observed_period=period).mae < 1e-9
+    with pytest.raises(InputError, match="which months they cover"):
+        verify(days, totals.assign_coords(time=totals.indexes["time"].shift(15, "D")), observed_period=period)
+
+
+def test_dimensions_that_repeat_or_are_the_scores_own():
+    rain, observed = calibrated(20)
+    xr.testing.assert_equal(verify(rain, observed, dim=["time", "time"]), verify(rain, observed, dim="time"))
+    with pytest.raises(InputError, match="'quantile', which the scores need"):
+        verify(rain.quantile([0.5, 0.9], "member", keep_attrs=True), observed, dim="time")
+
+
 def grid(lat, lon, steps=48):
     ds = series(np.zeros(steps), start="2001-01-01 01:00", freq="h").assign_coords(lat=lat, lon=lon)
     return ds.assign(pr=(ds.pr + (ds.lat - 39) + (ds.lon + 180) % 360 - 178).assign_attrs(units="mm"))

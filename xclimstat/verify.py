@@ -102,6 +102,11 @@ def verify(
 
 def _scored_dims(members: xr.DataArray, truth: xr.DataArray, dim: Any) -> list[Any]:
     cases = [d for d in members.dims if d != "member"]
+    if taken := [d for d in cases if d in ("quantile", "pit_bin", "probability_bin")]:
+        raise InputError(
+            f"The forecast has {listing(taken)}, which the scores need for themselves. Score its members, select one "
+            f"value, or rename it, as in `rain.rename({taken[0]}='level')`."
+        )
     own = [d for d in cases if d not in (*truth.dims, "lead", "start") and members.sizes[d] > 1]
     if own and (dim is None or dim is ...):
         raise InputError(
@@ -114,7 +119,7 @@ def _scored_dims(members: xr.DataArray, truth: xr.DataArray, dim: Any) -> list[A
     dims = list(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else [dim]
     if unknown := [d for d in dims if d not in cases]:
         raise InputError(f"`dim` has {listing(unknown)}, but the matched cases lie on {listing(cases)}.")
-    return dims
+    return list(dict.fromkeys(dims))
 
 
 def _on_member(array: xr.DataArray) -> xr.DataArray:

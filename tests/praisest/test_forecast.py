@@ -179,7 +179,7 @@ def test_figures(gauges, recent, fit):
         (lambda ds: ds.isel(station=[0, 1, 1]), {}, "where the fit has one site"),
         (
             lambda ds: ds.drop_vars("time_bnds").isel(time=slice(0, None, 3)),
-            {"label": "end"},
+            {"label": "end", "period": "3 h"},
             "step of 3 h, but the fit is for",
         ),
         (lambda ds: ds.drop_vars("time_bnds"), {"period": "30 min"}, "Pass `freq='1 h'`"),
@@ -239,6 +239,16 @@ def test_one_lead_of_hindcasts_is_scored_at_its_valid_time(gauges, fit):
             xclimstat.verify(total, gauges)
     with pytest.raises(xclimstat.InputError, match="swap_dims"):
         forecast(rain.sel(lead=3), fit)
+
+
+@pytest.mark.parametrize("every", [6, 24])
+@pytest.mark.parametrize("leads", [1, [1, 3]])
+def test_the_gaps_between_starts_are_not_taken_for_the_step(gauges, fit, every, leads):
+    rain = forecast(gauges, fit, start=gauges.time[-300:-6:every]).compute().sel(lead=leads)
+    wanted = float(xclimstat.verify(rain, gauges).crps)
+    assert xclimstat.verify(rain.precip, gauges).crps == pytest.approx(wanted)
+    del rain.time.attrs["stamped_at"]
+    assert xclimstat.verify(rain.precip, gauges).crps == pytest.approx(wanted)
 
 
 def test_a_nowcast_of_rain_stamped_at_the_start_needs_no_bounds(gauges, fit):

@@ -122,6 +122,25 @@ def test_resampled_or_thinned_gauges_get_a_warning():
     assert xclimstat.verify(satellite, hourly, observed_label="start").rmse == pytest.approx(float(wanted), 1e-5)
 
 
+@pytest.mark.parametrize(("sample", "label"), [("storm_gauges", "end"), ("satellite_rain", "start")])
+def test_one_step_of_each_day_is_not_silently_read_as_the_day(sample, label):
+    rain = load(sample)
+    afternoons = rain.precip.sel(time=(rain.time.dt.hour == 14) & (rain.time.dt.minute == 0))
+    with pytest.warns(DataWarning, match="stamps have changed .* last 1 day"):
+        xclimstat.verify(afternoons, rain)
+    period = (rain.time[1] - rain.time[0]).values
+    assert xclimstat.verify(afternoons, rain, label=label, period=period).mae == 0
+
+
+@pytest.mark.parametrize("freq", ["3h", "1D"])
+def test_the_advice_on_resample_gives_the_true_sums(freq):
+    gauges = load("storm_gauges")
+    sums = gauges.precip.resample(time=freq, closed="right").sum(skipna=False, keep_attrs=True)
+    with pytest.warns(DataWarning, match="closed='right'"):
+        xclimstat.verify(sums, gauges)
+    assert xclimstat.verify(sums, gauges, label="start").mae < 1e-5
+
+
 PREDICTIONS = {
     "orog": (mountain_gauges, lambda at: inputs("orog").orog.predict(stored("orog"), 2, at=at, seed=0)),
     "lightrain": (storm_gauges, lambda at: inputs("lightrain").lightrain.predict(stored("lightrain"), 2, at, seed=0)),

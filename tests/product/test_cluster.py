@@ -97,6 +97,10 @@ LAZY = {
         RECIPES["fusion"].inputs,
         lambda ds: ds.fusion.merge(load("radar_gauges"), members=4, **SHORT).precip,
     ),
+    "fusion.cross_validate": (
+        RECIPES["fusion"].inputs,
+        lambda ds: ds.fusion.cross_validate(load("radar_gauges"), 2, members=4, **SHORT).crps,
+    ),
     "praisest.forecast": (
         RECIPES["praisest"].inputs,
         lambda ds: ds.praisest.forecast(stored("praisest"), 2, 20, start=ds.time.values[100::10], seed=0).precip,

@@ -37,9 +37,9 @@ def membership(source: Intervals, target: Intervals, what: str) -> tuple[np.ndar
         )
     if target.guessed and source.step < target.step:
         raise InputError(
-            f"One of {what} has steps of {source.period}. The other was read as lasting {duration_text(target.step)} "
+            f"One of {what} has steps of {source.period}. The other was read as lasting {target.period} "
             "from the gaps between its stamps alone, and may be a selection of days. Say which in the first call that "
-            f"reads it: `period='1 day'` for a selection, or `period={duration_text(target.step)!r}` for totals. For "
+            f"reads it: `period='1 day'` for a selection, or `period={target.period!r}` for totals. For "
             "an argument the keyword takes its name, as in `observed_period`."
         )
     index = np.searchsorted(target.end, source.start, "right").clip(max=len(target) - 1)

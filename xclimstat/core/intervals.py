@@ -1,5 +1,6 @@
 """The interval that each value belongs to."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,7 +44,13 @@ class Intervals:
     @property
     def period(self) -> str:
         """The usual length, as ``period=`` takes it."""
-        return "1 month" if self.is_monthly else duration_text(self.step)
+        if self.is_monthly:
+            return "1 month"
+        if self.step > 31 * DAY:
+            first, stop = self.calendar.months(self.start), self.calendar.months(self.end)
+            if np.array_equal(self.calendar.month_starts(np.r_[first, stop]), np.r_[self.start, self.end]):
+                return f"{round(np.median(stop - first))} months"
+        return duration_text(self.step)
 
     @property
     def middle(self) -> np.ndarray:
@@ -158,8 +165,10 @@ def read_intervals(
     bounded = _read_bounds(ds, dim, calendar, stamps)
     length = None if period is None else duration("period", period)
     by_month = isinstance(period, str) and is_per_month(period) and 28 * DAY <= (length or 0) <= 31 * DAY
+    span = _months_in(period, length)
     if bounded is not None:
         same_length = length is None or np.all(bounded.lengths == length) or (by_month and bounded.is_monthly)
+        same_length = same_length or bounded.period == f"{span} months"
         if same_length and (label is None or np.array_equal(getattr(bounded, label), stamps)):
             return bounded if length is None else replace(bounded, guessed=False)
         if label is None and np.array_equal(bounded.end, stamps):
@@ -182,6 +191,9 @@ def read_intervals(
         months = calendar.months(stamps - (label == "end"))
         if np.all(np.diff(months) > 0):
             return Intervals(dim, calendar, stamps, calendar.month_starts(months), calendar.month_starts(months + 1))
+    may_be_seasons = span or (is_inferred and length > 31 * DAY and not instants)
+    if may_be_seasons and (seasons := _whole_months(dim, calendar, stamps, span, label)) is not None:
+        return seasons
     if spacing is not None and length > spacing:
         raise InputError(
             f"`period` is {duration_text(length)}, but `{dim}` has stamps {duration_text(spacing)} apart, so the "
@@ -197,6 +209,40 @@ def read_intervals(
             "confirms totals."
         )
     return Intervals(dim, calendar, stamps, start, start + length, guessed=guessed)
+
+
+def _months_in(period: object, length: int | None) -> int:
+    """The calendar months of a period such as "3 months" or "1 year", if they are several; else 0."""
+    if length is None or not isinstance(period, str) or not re.search(r"month|year|yr", period):
+        return 0
+    months = length / (365.25 / 12 * DAY)
+    return round(months) if months > 1.5 and abs(months - round(months)) < 1e-6 else 0
+
+
+def _whole_months(dim: str, calendar: Calendar, stamps: np.ndarray, span: int, label: str | None) -> Intervals | None:
+    """Seasons or years, stamped on their first day or their last. With no ``span``, they are as long as the gaps."""
+    months = calendar.months(stamps)
+    on_first, on_last = (bool(np.all(calendar.months(stamps + shift) != months)) for shift in (-DAY, DAY))
+    if not (on_first or on_last):
+        if not span:
+            return None
+        raise InputError(
+            f"`period` is {span} months, but `{dim}` has stamps within the month, such as {calendar.text(stamps[0])}, "
+            "so which months they cover is unknown. Stamp each total on its first day, or give it time bounds."
+        )
+    gaps, edge = np.diff(months), months + on_last
+    if np.any(gaps < span):
+        return None
+    count = span or int(gaps.min())
+    first = edge - count * (label == "end" or (label is None and on_last))
+    start, end = calendar.month_starts(first), calendar.month_starts(first + count)
+    if not span:
+        warn(
+            f"`{dim}` has no bounds, so each value is read as lasting {count} months, the smallest gap between its "
+            f"stamps. For a selection pass `period='1 month'` or `period='1 day'`; `period='{count} months'` confirms "
+            "totals."
+        )
+    return Intervals(dim, calendar, stamps, start, end, guessed=not span)
 
 
 def _one_each_month(calendar: Calendar, stamps: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .alignment import on_common_intervals, sum_onto
-from .calendars import is_dates
+from .calendars import Calendar, duration_text, is_dates
 from .errors import InputError, keywords_for, listing
 from .intervals import Intervals
 from .matching import values_at
@@ -110,6 +110,18 @@ def _by_labels(
     return predicted
 
 
+def _step_of_leads(forecast: xr.Dataset) -> str | None:
+    """How long a step of our own nowcast lasts. The gaps between its valid times depend on what was selected."""
+    side, _, period = str(forecast["time"].attrs.get("stamped_at", "")).partition(" of ")
+    if side == "end":
+        return period
+    if "start" not in forecast.coords or "lead" not in forecast.coords or units_of(forecast["lead"]) != "1":
+        return None
+    time, start, lead = (np.ravel(forecast[name].values)[:1] for name in ("time", "start", "lead"))
+    calendar = Calendar.of(time)
+    return duration_text((calendar.ticks(time) - calendar.ticks(start))[0] // lead[0]) if lead[0] > 0 else None
+
+
 def _pair_leads(
     forecast: xr.Dataset, name: str, seen: xr.Variable, seen_intervals: Intervals, options: RainOptions
 ) -> tuple[xr.Variable, xr.Variable, Intervals, dict[Any, Any]]:
@@ -126,6 +138,8 @@ def _pair_leads(
     axis = xr.Dataset({name: trace}, {"time": ("time", dates, valid.attrs)})
     if (bounds := bounds_name(forecast, "time", along=along)) is not None:
         axis["time_bnds"] = ("time", "bnds"), forecast[bounds].transpose(*valid.dims, ...).values.reshape(-1, 2)[first]
+    elif options.period is None:
+        options = options._replace(period=_step_of_leads(forecast))
     factor, intervals = _read_beside(axis, name, options, seen_intervals)
     index = xr.Variable(valid.dims, inverse.reshape(valid.shape))
     totals = sum_onto(seen, seen_intervals, intervals, "the observations and the forecast")

@@ -78,9 +78,9 @@ def read_rain(
         values = (values * xr.Variable(dim, factor)).astype(values.dtype)
     else:
         raise units_error(array, "a depth or a rate of rain", _EXAMPLES, _hint(units))
-    if label is None and not accumulated and not intervals.from_bounds:
+    if not accumulated and not intervals.from_bounds:
         is_grid = sum(array.sizes[d] > 1 and not is_member_dim(ds, d) for d in array.dims if d != dim) > 1
-        warn_if_bounds_lost(ds, intervals, f"`{name}`", period, is_grid)
+        warn_if_bounds_lost(ds, intervals, f"`{name}`", label, period, is_grid)
     longest = int(intervals.lengths.max())
     checked = map_blocks(_check, values.data, f"`{name}` (units {units!r})", longest)
     return values.copy(deep=False, data=checked), intervals
@@ -121,6 +121,8 @@ def _seconds(intervals: Intervals, units: str) -> np.ndarray:
     calendar = intervals.calendar
     months = calendar.months(intervals.middle)
     share = intervals.lengths / (calendar.month_starts(months + 1) - calendar.month_starts(months))
+    if intervals.step > 31 * DAY and intervals.period.endswith("months"):
+        share = calendar.months(intervals.end) - calendar.months(intervals.start)
     return share * 365.25 / 12 * DAY / SECOND
 
 

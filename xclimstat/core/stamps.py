@@ -9,23 +9,31 @@ from .intervals import Intervals
 from .time_axis import bounds_name
 
 
-def warn_if_bounds_lost(ds: xr.Dataset, steps: Intervals, what: str, period: object, is_grid: bool) -> None:
-    """For sub-daily data with no ``label``, whose stamps have changed since their `Intervals.mark`.
+def warn_if_bounds_lost(
+    ds: xr.Dataset, steps: Intervals, what: str, label: str | None, period: object, is_grid: bool
+) -> None:
+    """For data that were sub-daily, and whose stamps have changed since their `Intervals.mark`.
 
     A grid from elsewhere needs no mark for that: gauges end at their stamp, but satellite rain starts at it.
     """
     time = ds[steps.dim]
     mark, named = time.attrs.get("stamped_at"), time.attrs.get("bounds") or time.encoding.get("bounds")
-    if steps.step >= DAY or bounds_name(ds, steps.dim) or not (mark or (named and is_grid)):
+    if bounds_name(ds, steps.dim) or steps.guessed or steps.step >= 27 * DAY:
         return
-    side = "start" if steps.stamps[0] == steps.start[0] else "end"
-    is_settled = period is not None and side == "end" and str(mark).startswith("end")
-    if not is_settled and mark != steps.mark().get("stamped_at"):
+    was_at_end, side = str(mark).startswith("end"), "start" if steps.stamps[0] == steps.start[0] else "end"
+    if was_at_end:  # `label="end"` is as it was, so it does not tell a selection from sums
+        is_settled = label == "start" or (period is not None and side == "end")
+    elif steps.step >= DAY:  # daily sums of steps that start at their stamp are read rightly
+        is_settled = not mark or label is not None or period is not None or not np.any(steps.stamps % DAY)
+    else:
+        is_settled = label is not None or not (mark or (named and is_grid))
+    if not is_settled and (not mark or mark != steps.mark().get("stamped_at")):
         changed = f" and its stamps have changed (they were at the {mark})" if mark else f" `{named}`"
         warn(
             f"{what} has lost its time bounds{changed}, so each value is taken to {side} at its stamp and to last "
-            f"{steps.period}. Keep them, by passing the whole Dataset, or say which with `label='start'` or "
-            "`label='end'`. `resample` stamps the start, and a selection of steps needs its `period=`."
+            f"{steps.period}. Keep them, by passing the whole Dataset, or say what the steps are. A selection of "
+            "steps needs its own `period=`, and `label='start'` or `label='end'`. Sums from `resample` start at their "
+            "stamp, and need `closed='right'` in that call if the values ended at theirs."
         )
 
 

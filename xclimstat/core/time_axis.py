@@ -116,7 +116,8 @@ def _nowcast_advice(data: xr.Dataset | xr.DataArray) -> str:
         return "Select one `lead`, and use `ds.swap_dims(start='time')`."
     return (
         "Its valid `time` is lost, as by a sum over `lead`. Stamp each total with the end of what it covers, as in "
-        "`ds.rename(start='time').assign_coords(time=ends)`, and pass its `period=`."
+        "`ds.rename(start='time').assign_coords(time=ends)`, and pass its `period=`. Use starts far enough "
+        "apart that the totals do not overlap."
     )
 
 

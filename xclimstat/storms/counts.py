@@ -225,8 +225,7 @@ def count_intervals(ds: xr.Dataset, name: str, label: str | None, period: object
         if side == "start" or length == (period or duration_text(int(gaps.min()))):
             label = label or side
     intervals = read_intervals(ds, dim, label=label, period=period, instants=True)
-    if label is None:
-        warn_if_bounds_lost(ds, intervals, f"`{name}`", period, is_grid=True)
+    warn_if_bounds_lost(ds, intervals, f"`{name}`", label, period, is_grid=True)
     return intervals
 
 

@@ -85,8 +85,7 @@ def _steps_like(template: xr.Dataset, space: Space | None, label: str | None, pe
     for name in variables.candidates(template, variables.RAIN):
         label = label or ncep_label(template, template[name])
     intervals = read_intervals(template, find_time(template), label=label, period=period)
-    if label is None:
-        warn_if_bounds_lost(template, intervals, "`like`", period, space is not None and space.is_grid)
+    warn_if_bounds_lost(template, intervals, "`like`", label, period, space is not None and space.is_grid)
     return intervals
 
 
