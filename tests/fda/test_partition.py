@@ -13,7 +13,7 @@ from sklearn.metrics import silhouette_samples
 from support import as_curves
 
 from xclimstat import InputError
-from xclimstat.fda import partition
+from xclimstat.fda import medoids, partition
 
 SCIPY_NAME = {"euclidean": "euclidean", "manhattan": "cityblock"}
 
@@ -55,6 +55,22 @@ def test_equals_exhaustive_search_with_weights(seed, k, metric):
     best = min(distance[list(c)].min(0) @ weights for c in itertools.combinations(range(11), k)) / weights.mean()
     zones = as_curves(points).fda.cluster(k, metric=metric, weights=xr.DataArray(weights, dims="station"))
     assert zones.objective == pytest.approx(best)
+
+
+def test_series_that_differ_by_rounding_do_not_swap_for_ever(monkeypatch):
+    nearest_two, calls = medoids._nearest_two, itertools.count()
+
+    def counted(*arguments):
+        assert next(calls) < 1000
+        return nearest_two(*arguments)
+
+    twins = np.array([[0, 6e-13, 120], [6e-13, 0, np.nextafter(120, 121)], [120, np.nextafter(120, 121), 0]])
+    rng = np.random.default_rng(0)
+    clouds = (rng.normal(size=(2, 5))[[0, 0, 0, 1, 1]] + rng.normal(0, 1e-14, (5, 5)) for _ in range(50))
+    with monkeypatch.context() as patch:  # uncompiled, so that a cycle fails the test and does not hang it
+        patch.setattr(medoids, "_nearest_two", counted)
+        for distance in (twins, *(cdist(points, points) for points in clouds)):
+            assert medoids.swap.py_func(distance, np.ones(len(distance)), np.array([0, 1])) < 1e-12
 
 
 @pytest.mark.parametrize("metric", SCIPY_NAME)

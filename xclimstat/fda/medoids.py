@@ -121,7 +121,11 @@ def swap(distance: np.ndarray, weights: np.ndarray, medoids: np.ndarray) -> floa
                 leaving = slot
         tried += 1
         if change[leaving] + gain < -1e-10 * objective and objective > 0:
-            medoids[leaving], tried = candidate, 0
-            owner, first, second, removal, objective = _nearest_two(distance, weights, medoids)
+            left, medoids[leaving] = medoids[leaving], candidate
+            after = _nearest_two(distance, weights, medoids)
+            if after[4] < objective:
+                (owner, first, second, removal, objective), tried = after, 0
+            else:  # the gain was rounding, between points that are all but equal: they would swap for ever
+                medoids[leaving] = left
         candidate = (candidate + 1) % len(distance)
     return objective
