@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
 from support import assert_calibrated
 
 from xclimstat import InputError, verify
@@ -105,9 +104,9 @@ def test_the_sampler_is_calibrated(model):
             .arrays
         )
         temporal = np.linalg.solve(np.eye(6) - alpha * np.eye(6, k=-1), rng.normal(size=6) / np.sqrt(tau_eta))
-        spatial = stats.multivariate_normal.rvs(
-            cov=np.linalg.inv(np.eye(9) - share / 8 * adjacency((3, 3), 8)) / tau_s, random_state=rng
-        )[seen]
+        covariance = np.linalg.inv(np.eye(9) - share / 8 * adjacency((3, 3), 8)) / tau_s
+        # Not by SVD: this has equal eigenvalues, so the draw would depend on the processor.
+        spatial = (np.linalg.cholesky(covariance) @ rng.normal(size=9))[seen]
         y = (
             paper_mean.mean(*terms, before, after)
             + temporal[:, None]
