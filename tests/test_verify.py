@@ -123,6 +123,14 @@ def test_seasons_and_years_are_calendar_months(freq, period, count, calendar):
         verify(days, totals.assign_coords(time=totals.indexes["time"].shift(15, "D")), observed_period=period)
 
 
+def test_summers_stamped_in_their_middle_are_matched_with_a_warning():
+    summers = series(np.arange(10.0)).assign_coords(time=[np.datetime64(f"{2000 + i}-07-16", "ns") for i in range(10)])
+    wetter = summers.assign(pr=summers.pr.copy(data=summers.pr.values + 2))
+    with pytest.warns(DataWarning, match="which months they cover .* start at its stamp and to last 91.3 days"):
+        found = verify(wetter, summers, period="3 months", observed_period="3 months")
+    assert (found["count"], found.bias) == (10, 2)
+
+
 def test_dimensions_that_repeat_or_are_the_scores_own():
     rain, observed = calibrated(20)
     xr.testing.assert_equal(verify(rain, observed, dim=["time", "time"]), verify(rain, observed, dim="time"))

@@ -14,6 +14,7 @@ from .time_axis import bounds_name, read_stamps, to_seconds
 from .units import is_per_month, quantity
 
 _GUESSED = "The length of the intervals is the smallest gap between the stamps."
+_MEAN_MONTH = 1461 * DAY // 48  # as pint has it
 
 
 @dataclass(frozen=True)
@@ -215,7 +216,7 @@ def _months_in(period: object, length: int | None) -> int:
     """The calendar months of a period such as "3 months" or "1 year", if they are several; else 0."""
     if length is None or not isinstance(period, str) or not re.search(r"month|year|yr", period):
         return 0
-    months = length / (365.25 / 12 * DAY)
+    months = length / _MEAN_MONTH
     return round(months) if months > 1.5 and abs(months - round(months)) < 1e-6 else 0
 
 
@@ -224,12 +225,9 @@ def _whole_months(dim: str, calendar: Calendar, stamps: np.ndarray, span: int, l
     months = calendar.months(stamps)
     on_first, on_last = (bool(np.all(calendar.months(stamps + shift) != months)) for shift in (-DAY, DAY))
     if not (on_first or on_last):
-        if not span:
-            return None
-        raise InputError(
-            f"`period` is {span} months, but `{dim}` has stamps within the month, such as {calendar.text(stamps[0])}, "
-            "so which months they cover is unknown. Stamp each total on its first day, or give it time bounds."
-        )
+        if span:
+            _flag_unknown_months(dim, calendar, stamps, span, label)
+        return None
     gaps, edge = np.diff(months), months + on_last
     if np.any(gaps < span):
         return None
@@ -243,6 +241,18 @@ def _whole_months(dim: str, calendar: Calendar, stamps: np.ndarray, span: int, l
             "totals."
         )
     return Intervals(dim, calendar, stamps, start, end, guessed=not span)
+
+
+def _flag_unknown_months(dim: str, calendar: Calendar, stamps: np.ndarray, span: int, label: str | None) -> None:
+    """Such totals can still be matched with others of the same stamps, unless their intervals overlap."""
+    found = (
+        f"`period` is {span} months, but `{dim}` has stamps within the month, such as {calendar.text(stamps[0])}, "
+        "so which months they cover is unknown."
+    )
+    fix, length = "Stamp each total on its first day, or give it time bounds.", span * _MEAN_MONTH
+    if np.any(np.diff(stamps) < length):
+        raise InputError(f"{found} {fix}")
+    warn(f"{found} Each is taken to {label or 'start'} at its stamp and to last {length / DAY:.1f} days. {fix}")
 
 
 def _one_each_month(calendar: Calendar, stamps: np.ndarray) -> bool:
