@@ -67,10 +67,10 @@ def test_series_that_differ_by_rounding_do_not_swap_for_ever(monkeypatch):
     twins = np.array([[0, 6e-13, 120], [6e-13, 0, np.nextafter(120, 121)], [120, np.nextafter(120, 121), 0]])
     rng = np.random.default_rng(0)
     clouds = (rng.normal(size=(2, 5))[[0, 0, 0, 1, 1]] + rng.normal(0, 1e-14, (5, 5)) for _ in range(50))
-    with monkeypatch.context() as patch:  # uncompiled, so that a cycle fails the test and does not hang it
-        patch.setattr(medoids, "_nearest_two", counted)
-        for distance in (twins, *(cdist(points, points) for points in clouds)):
-            assert medoids.swap.py_func(distance, np.ones(len(distance)), np.array([0, 1])) < 1e-12
+    monkeypatch.setattr(medoids, "_nearest_two", counted)
+    for distance in (twins, *(cdist(points, points) for points in clouds)):
+        # Uncompiled, so that a cycle fails the test and does not hang it.
+        assert medoids.swap.py_func(distance, np.ones(len(distance)), np.array([0, 1])) < 1e-12
 
 
 @pytest.mark.parametrize("metric", SCIPY_NAME)

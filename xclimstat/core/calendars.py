@@ -8,6 +8,7 @@ import numpy as np
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+MEAN_MONTH = 1461 * DAY // 48  # as pint has it
 _EPOCH = "microseconds since 1970-01-01"
 
 

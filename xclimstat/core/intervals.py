@@ -8,13 +8,12 @@ import xarray as xr
 
 from . import arguments
 from .blocks import load_small
-from .calendars import DAY, SECOND, Calendar, duration_text, is_dates
+from .calendars import DAY, MEAN_MONTH, SECOND, Calendar, duration_text, is_dates
 from .errors import InputError, warn
 from .time_axis import bounds_name, read_stamps, to_seconds
 from .units import is_per_month, quantity
 
 _GUESSED = "The length of the intervals is the smallest gap between the stamps."
-_MEAN_MONTH = 1461 * DAY // 48  # as pint has it
 
 
 @dataclass(frozen=True)
@@ -43,15 +42,20 @@ class Intervals:
         return bool(np.all((self.lengths >= 27 * DAY) & (self.lengths <= 31 * DAY)))
 
     @property
+    def span(self) -> int:
+        """The usual number of calendar months in seasons or years; 0 for any other intervals."""
+        if self.step <= 31 * DAY:
+            return 0
+        first, stop = self.calendar.months(self.start), self.calendar.months(self.end)
+        are_whole = np.array_equal(self.calendar.month_starts(np.r_[first, stop]), np.r_[self.start, self.end])
+        return round(np.median(stop - first)) if are_whole else 0
+
+    @property
     def period(self) -> str:
         """The usual length, as ``period=`` takes it."""
         if self.is_monthly:
             return "1 month"
-        if self.step > 31 * DAY:
-            first, stop = self.calendar.months(self.start), self.calendar.months(self.end)
-            if np.array_equal(self.calendar.month_starts(np.r_[first, stop]), np.r_[self.start, self.end]):
-                return f"{round(np.median(stop - first))} months"
-        return duration_text(self.step)
+        return f"{span} months" if (span := self.span) else duration_text(self.step)
 
     @property
     def middle(self) -> np.ndarray:
@@ -93,6 +97,12 @@ class Intervals:
 
 def _start_mark(calendar: Calendar, stamps: np.ndarray) -> str:
     return f"start, from {calendar.text(stamps[0])} to {calendar.text(stamps[-1])}"
+
+
+def read_mark(array: xr.DataArray) -> tuple[str, str]:
+    """The side and the period of a mark such as "end of 1 h". With no mark, both are empty."""
+    side, _, period = str(array.attrs.get("stamped_at", "")).partition(" of ")
+    return side, period
 
 
 def is_marked_start(time: xr.DataArray, calendar: Calendar, stamps: np.ndarray) -> bool:
@@ -169,7 +179,7 @@ def read_intervals(
     span = _months_in(period, length)
     if bounded is not None:
         same_length = length is None or np.all(bounded.lengths == length) or (by_month and bounded.is_monthly)
-        same_length = same_length or bounded.period == f"{span} months"
+        same_length = same_length or (span > 0 and bounded.span == span)
         if same_length and (label is None or np.array_equal(getattr(bounded, label), stamps)):
             return bounded if length is None else replace(bounded, guessed=False)
         if label is None and np.array_equal(bounded.end, stamps):
@@ -216,7 +226,7 @@ def _months_in(period: object, length: int | None) -> int:
     """The calendar months of a period such as "3 months" or "1 year", if they are several; else 0."""
     if length is None or not isinstance(period, str) or not re.search(r"month|year|yr", period):
         return 0
-    months = length / _MEAN_MONTH
+    months = length / MEAN_MONTH
     return round(months) if months > 1.5 and abs(months - round(months)) < 1e-6 else 0
 
 
@@ -249,7 +259,7 @@ def _flag_unknown_months(dim: str, calendar: Calendar, stamps: np.ndarray, span:
         f"`period` is {span} months, but `{dim}` has stamps within the month, such as {calendar.text(stamps[0])}, "
         "so which months they cover is unknown."
     )
-    fix, length = "Stamp each total on its first day, or give it time bounds.", span * _MEAN_MONTH
+    fix, length = "Stamp each total on its first day, or give it time bounds.", span * MEAN_MONTH
     if np.any(np.diff(stamps) < length):
         raise InputError(f"{found} {fix}")
     warn(f"{found} Each is taken to {label or 'start'} at its stamp and to last {length / DAY:.1f} days. {fix}")

@@ -8,7 +8,7 @@ import xarray as xr
 from .alignment import on_common_intervals, sum_onto
 from .calendars import Calendar, duration_text, is_dates
 from .errors import InputError, keywords_for, listing
-from .intervals import Intervals
+from .intervals import Intervals, read_mark
 from .matching import values_at
 from .observed import RainOptions, find_rain
 from .rain import period_beside, read_rain
@@ -112,7 +112,7 @@ def _by_labels(
 
 def _step_of_leads(forecast: xr.Dataset) -> str | None:
     """How long a step of our own nowcast lasts. The gaps between its valid times depend on what was selected."""
-    side, _, period = str(forecast["time"].attrs.get("stamped_at", "")).partition(" of ")
+    side, period = read_mark(forecast["time"])
     if side == "end":
         return period
     if "start" not in forecast.coords or "lead" not in forecast.coords or units_of(forecast["lead"]) != "1":

@@ -8,7 +8,7 @@ import xarray as xr
 
 from . import ecmwf
 from .blocks import map_blocks
-from .calendars import DAY, HOUR, SECOND, duration_text
+from .calendars import DAY, HOUR, MEAN_MONTH, SECOND, duration_text
 from .errors import InputError
 from .intervals import Intervals, read_intervals
 from .space import Space
@@ -119,11 +119,12 @@ def _seconds(intervals: Intervals, units: str) -> np.ndarray:
     if not is_per_month(units):
         return intervals.lengths / SECOND
     calendar = intervals.calendar
-    months = calendar.months(intervals.middle)
-    share = intervals.lengths / (calendar.month_starts(months + 1) - calendar.month_starts(months))
-    if intervals.step > 31 * DAY and intervals.period.endswith("months"):
+    if intervals.span:
         share = calendar.months(intervals.end) - calendar.months(intervals.start)
-    return share * 365.25 / 12 * DAY / SECOND
+    else:
+        months = calendar.months(intervals.middle)
+        share = intervals.lengths / (calendar.month_starts(months + 1) - calendar.month_starts(months))
+    return share * MEAN_MONTH / SECOND
 
 
 def _hint(units: str) -> str:

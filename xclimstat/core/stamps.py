@@ -5,7 +5,7 @@ import xarray as xr
 
 from .calendars import DAY, HOUR, duration_text
 from .errors import warn
-from .intervals import Intervals
+from .intervals import Intervals, read_mark
 from .time_axis import bounds_name
 
 
@@ -20,8 +20,9 @@ def warn_if_bounds_lost(
     mark, named = time.attrs.get("stamped_at"), time.attrs.get("bounds") or time.encoding.get("bounds")
     if bounds_name(ds, steps.dim) or steps.guessed or steps.step >= 27 * DAY:
         return
-    was_at_end, side = str(mark).startswith("end"), "start" if steps.stamps[0] == steps.start[0] else "end"
-    if was_at_end:  # `label="end"` is as it was, so it does not tell a selection from sums
+    marked_side, _ = read_mark(time)
+    side = "start" if steps.stamps[0] == steps.start[0] else "end"
+    if marked_side == "end":  # `label="end"` is as it was, so it does not tell a selection from sums
         is_settled = label == "start" or (period is not None and side == "end")
     elif steps.step >= DAY:  # daily sums of steps that start at their stamp are read rightly
         is_settled = not mark or label is not None or period is not None or not np.any(steps.stamps % DAY)

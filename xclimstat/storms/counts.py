@@ -13,7 +13,7 @@ from ..core.blocks import is_lazy
 from ..core.calendars import Calendar, duration_text
 from ..core.errors import InputError
 from ..core.graphs import Graph
-from ..core.intervals import Intervals, read_intervals
+from ..core.intervals import Intervals, read_intervals, read_mark
 from ..core.space import Space, require_space, target_space
 from ..core.stamps import warn_if_bounds_lost
 from ..core.stepwise import split_chunks, steps_per_block
@@ -217,7 +217,7 @@ def stamp_attrs(intervals: Intervals) -> dict[str, str]:
 def count_intervals(ds: xr.Dataset, name: str, label: str | None, period: object) -> Intervals:
     """Counts with no bounds start at their stamp, unless `stamp_attrs` says otherwise of these same steps."""
     dim = find_time(ds[name])
-    side, _, length = str(ds[name].attrs.get("stamped_at", "")).partition(" of ")
+    side, length = read_mark(ds[name])
     if side in ("start", "end") and bounds_name(ds, dim) is None:
         gaps = np.diff(read_stamps(ds, dim)[1])
         if period is None and not gaps.size:
