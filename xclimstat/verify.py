@@ -101,8 +101,10 @@ def verify(
 
 
 def _scored_dims(members: xr.DataArray, truth: xr.DataArray, dim: Any) -> list[Any]:
+    from .stats.score_sums import AXES
+
     cases = [d for d in members.dims if d != "member"]
-    if taken := [d for d in cases if d in ("quantile", "pit_bin", "probability_bin")]:
+    if taken := [d for d in cases if d in AXES]:
         raise InputError(
             f"The forecast has {listing(taken)}, which the scores need for themselves. Score its members, select one "
             f"value, or rename it, as in `rain.rename({taken[0]}='level')`."

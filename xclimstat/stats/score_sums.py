@@ -14,7 +14,7 @@ _BINS = 10
 _CENTRES = (np.arange(_BINS) + 0.5) / _BINS
 _LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 _SLACK = 1e-5  # relative; so that a change of units does not break a tie
-_AXES = {
+AXES = {
     "pit_bin": (_CENTRES, "middle of the bin of the PIT"),
     "quantile": (_LEVELS, "quantile level"),
     "probability_bin": (_CENTRES, "middle of the bin of forecast probability"),
@@ -26,7 +26,7 @@ _SINGLE = (
 _ON_AXIS = {"pit": "pit_bin", "pinball": "quantile"} | dict.fromkeys(
     ("in_bin", "wet_in_bin", "chance_in_bin"), "probability_bin"
 )
-_WIDTHS = dict.fromkeys(_SINGLE, 1) | {name: len(_AXES[axis][0]) for name, axis in _ON_AXIS.items()}
+_WIDTHS = dict.fromkeys(_SINGLE, 1) | {name: len(AXES[axis][0]) for name, axis in _ON_AXIS.items()}
 _WIDTH = sum(_WIDTHS.values())
 _SLOTS = {name: slice(end - width, end) for (name, width), end in zip(_WIDTHS.items(), np.cumsum([*_WIDTHS.values()]))}
 
@@ -45,7 +45,7 @@ def score_sums(members: xr.DataArray, truth: xr.DataArray, threshold: float, dim
     coords = {name: coord.variable for name, coord in members.coords.items() if set(coord.dims) <= set(kept)}
     coords |= {
         name: xr.Variable(name, values, {"long_name": meaning, "units": "1"})
-        for name, (values, meaning) in _AXES.items()
+        for name, (values, meaning) in AXES.items()
     }
     return xr.Dataset(variables, coords)
 
