@@ -67,3 +67,73 @@ def test_a_cached_kernel_follows_a_change_to_its_callee_in_another_file(install,
     for value in (1, 22):
         (folder / "inner.py").write_text(head + f"@kernel\ndef inner():\n    return {value}\n")
         assert finished(install("from xclimstat.stats.outer import outer; print(outer())"))[0].strip() == str(value)
+
+
+RACERS = """
+import numpy as np
+from .compiling import gufunc, kernel
+
+@kernel
+def total(values):
+    result = 0.0
+    for value in values:
+        result += value
+    return result
+
+@gufunc("void(f8[:], f8[:])", "(n)->()")
+def totals(values, out):
+    out[0] = total(values)
+
+def run(*kinds):
+    print(*[total(np.arange(4, dtype=kind)) for kind in kinds], totals(np.arange(4.0)))
+"""
+
+
+@pytest.fixture
+def racer(install, tmp_path):
+    """Start a process that compiles a kernel for these kinds of number, and then a gufunc, into its own cache."""
+    (tmp_path / "xclimstat" / "stats" / "racers.py").write_text(RACERS)
+
+    def start(cache, *kinds, first="pass", **variables):
+        script = f"from xclimstat.stats.racers import run; {first}; run(*{kinds})"
+        return install(script, NUMBA_CACHE_DIR=str(tmp_path / cache), **variables)
+
+    return start
+
+
+def files_in(folder, pattern="*.nb?"):
+    return {path.relative_to(folder) for path in folder.rglob(pattern)}
+
+
+@pytest.mark.parametrize("won", ["guf-*", "racers.total_*.nbc"], ids=["a gufunc's loop", "a kernel's code"])
+def test_it_does_not_matter_which_process_wrote_each_file_of_the_cache(won, racer, tmp_path):
+    """The outcome of a race, without the timing. Numba alone crashes on the first, and sums garbage on the second."""
+    for process in [racer("ours", "i8"), racer("theirs", "f8", "f4", "i2")]:
+        finished(process)
+    assert files_in(tmp_path / "theirs", won)
+    for path in files_in(tmp_path / "theirs", won):
+        shutil.copy(tmp_path / "theirs" / path, tmp_path / "ours" / path)
+    out, err = finished(racer("ours", "i8"))
+    assert out.split() == ["6.0", "6.0"]
+    assert "compiling" not in err
+
+
+def test_unlike_processors_share_no_file_of_the_cache(racer, tmp_path):
+    for process in [racer("ours", "i8"), racer("theirs", "i8", NUMBA_CPU_NAME="generic")]:
+        finished(process)
+    assert files_in(tmp_path / "ours")
+    assert not files_in(tmp_path / "ours") & files_in(tmp_path / "theirs")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_it_works_when_the_disk_is_full(racer, tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert finished(racer("ours", "i8", first=full, PYTHONDONTWRITEBYTECODE="1"))[0].split() == ["6.0", "6.0"]
+    assert not files_in(tmp_path / "ours")
+
+
+def test_a_process_that_outlives_an_upgrade_does_not_cache_its_old_code_as_the_new(racer, tmp_path):
+    path = tmp_path / "xclimstat" / "stats" / "racers.py"
+    upgrade = f"import pathlib; pathlib.Path({str(path)!r}).write_text({RACERS.replace('0.0', '10.0')!r})"
+    assert finished(racer("ours", "i8", first=upgrade))[0].split() == ["6.0", "6.0"]
+    assert finished(racer("ours", "i8"))[0].split() == ["16.0", "16.0"]
