@@ -1,5 +1,6 @@
 """A tour of xclimstat on simulated data. It needs no network, and writes to ./xclimstat-tour."""
 
+import os
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from io import StringIO
@@ -132,6 +133,8 @@ if __name__ == "__main__":
     print("All data in this tour are simulated. A first run also compiles the kernels.")
     FOLDER.mkdir(exist_ok=True)
     parts = climate_zones, convective_events, rain_from_lightning, mountains, radar_and_gauges, nowcast
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # or the two processes' threads fight for the cores
+        os.environ.setdefault(name, "1")
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:  # a process compiles on one core only
         for text in pool.map(report, parts):
             print(text, end="", flush=True)
